@@ -1,0 +1,1 @@
+"""Exact partial integral operators in any number of variables."""

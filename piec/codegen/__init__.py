@@ -1,0 +1,1 @@
+"""Emit, build and cache generated packages."""

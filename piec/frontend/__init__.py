@@ -1,0 +1,1 @@
+"""From a user's SymPy spec to the standard form."""

@@ -1,0 +1,1 @@
+"""Operator expressions with decision variables, and their rewrite passes."""

@@ -1,0 +1,1 @@
+"""Linear PI inequalities: the builder, the analyses and their lowering to SDP tables."""

@@ -1,0 +1,1 @@
+"""The standard form, and its conversion to a partial integral equation."""

@@ -1,0 +1,1 @@
+"""Exact certificates: rounding a solution, and the checker."""

@@ -1,0 +1,1 @@
+"""All that a generated package imports; SymPy, Jinja and CVXPY stay out."""
