@@ -1,0 +1,119 @@
+"""Atoms: the linear images of a field whose products make up a positive operator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+from flint import fmpq
+
+from piec.algebra import axis
+from piec.algebra.axis import IDENTITY, MEAN, RING, X, in_source, legendre
+from piec.algebra.operator import Operator
+from piec.algebra.tensors import Factors
+
+Kind: TypeAlias = Literal["derivative", "moment", "low", "high"]
+#: J u = int_0^x u - (1/2) int_0^1 u. It is skew, and its norm is at most 1/2.
+J = axis.axis(lower=RING.constant(1), full=RING.constant(fmpq(-1, 2)))
+
+
+class Step(NamedTuple):
+    """An atom along one axis of the unit box: the Legendre polynomial of `degree`, times
+
+    derivative   d^order u, where a negative order means powers of J
+    moment       <p_order, u>
+    low, high    d^order u at 0, at 1
+    """
+
+    kind: Kind = "derivative"
+    order: int = 0
+    degree: int = 0
+
+
+class Atom(NamedTuple):
+    """One step along each axis, applied to a field. It is a function on the whole box."""
+
+    field: int
+    steps: tuple[Step, ...]
+
+
+class Block(NamedTuple):
+    """The form int w(x) z(x)' X z(x) in the atoms z, with w = x(1 - x) along axis `weight`."""
+
+    atoms: tuple[Atom, ...]
+    weight: int | None = None
+
+
+class Derivative(NamedTuple):
+    """A partial derivative of a field. A norm is the sum of the squared L2 norms of some."""
+
+    field: int
+    orders: tuple[int, ...]
+
+    @property
+    def atom(self) -> Atom:
+        return Atom(self.field, tuple(Step(order=order) for order in self.orders))
+
+
+Norm: TypeAlias = tuple[Derivative, ...]
+
+
+def weight_factors(weight: int | None, axes: int) -> Factors:
+    """The weight of a block, up to sign: interned operators are monic, so it is x(x - 1)."""
+    return tuple(axis.axis(X * X - X)[1] if k == weight else IDENTITY for k in range(axes))
+
+
+def _step(row: Operator, k: int, step: Step) -> Operator:
+    if step.kind == "moment":
+        row = row.then(k, axis.axis(full=in_source(legendre(step.order))))
+    elif step.order < 0:
+        for _ in range(-step.order):
+            row = row.then(k, J)
+    else:
+        row = row.derivative(k, step.order)
+        if step.kind != "derivative":
+            row = row.trace(k, int(step.kind == "high"))
+    return row.then(k, axis.axis(legendre(step.degree)))
+
+
+class Images:
+    """Atoms as operators, given a row for each field or for each field's time derivative."""
+
+    def __init__(self, fields: Sequence[Operator]) -> None:
+        self._box, self._source = fields[0].box, fields[0].source
+        self._rows = {Atom(i, ()): row for i, row in enumerate(fields)}
+
+    def row(self, atom: Atom) -> Operator:
+        if atom not in self._rows:
+            start = self.row(Atom(atom.field, atom.steps[:-1]))
+            self._rows[atom] = _step(start, len(atom.steps) - 1, atom.steps[-1])
+        return self._rows[atom]
+
+    def __call__(self, atoms: Iterable[Atom]) -> Operator:
+        """One row for each atom."""
+        return Operator.stack(self._box, self._source, map(self.row, atoms))
+
+
+def over_norm(atom: Atom, norm: Norm, parts: Operator) -> Operator:
+    """The atom as a bounded operator on the derivatives in a norm, which are the rows of `parts`.
+
+    A boundary value is g(end) = int g + int (s - 1 + end) g'. Raises `ValueError` where the norm
+    lacks a derivative that the atom needs.
+    """
+    choices: list[tuple[tuple[int, ...], list[axis.Scaled]]] = [((), [])]
+    for step in atom.steps:
+        options = [(0, (fmpq(1), IDENTITY))]
+        if step.kind in ("low", "high"):
+            slope = axis.axis(full=axis.S - int(step.kind == "low"))
+            options = [(step.order, (fmpq(1), MEAN)), (step.order + 1, slope)]
+        elif step.kind == "derivative" and step.order > 0:
+            options = [(step.order, (fmpq(1), IDENTITY))]
+        choices = [((*o, n), [*s, scaled]) for o, s in choices for n, scaled in options]
+    rows = []
+    for orders, firsts in choices:
+        row = parts.row(norm.index(Derivative(atom.field, orders)))
+        for k, (step, first) in enumerate(zip(atom.steps, firsts, strict=True)):
+            done = step.kind != "moment" and step.order >= 0
+            row = _step(row.then(k, first), k, Step(degree=step.degree) if done else step)
+        rows.append(row)
+    return sum(rows[1:], rows[0])
