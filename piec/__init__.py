@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from piec.errors import InputError, PiecError, SpecError, ToolchainError
+    from piec.frontend.model import Model
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "PiecError", "SpecError", "ToolchainError"]
+__all__ = ["InputError", "Model", "PiecError", "SpecError", "ToolchainError"]
 
 _HOMES = {
     "InputError": "errors",
+    "Model": "frontend.model",
     "PiecError": "errors",
     "SpecError": "errors",
     "ToolchainError": "errors",

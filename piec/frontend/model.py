@@ -1,0 +1,173 @@
+"""`Model`: what a spec writes to. It records declarations with their lines, and little more."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sympy
+from flint import fmpq
+
+from piec.errors import SpecError
+from piec.frontend.entries import entries, paired, scalar
+from piec.frontend.location import at, caller, shorten
+from piec.frontend.numbers import real
+from piec.limits import MAX_AXES, MAX_STATES, require
+
+__all__ = ["Model"]
+
+
+class ParameterSymbol(sympy.Symbol):  # type: ignore[misc]
+    """A symbol that SymPy does not differentiate by.
+
+    With a plain one, u_x at x = L becomes the derivative of u(t, L) by L, which is ambiguous
+    as soon as L is also another end or a delay.
+    """
+
+    __slots__ = ()
+    _diff_wrt = False
+
+
+@dataclass(frozen=True)
+class Interval:
+    symbol: sympy.Symbol
+    low: sympy.Expr
+    high: sympy.Expr
+    location: str
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A scalar state, disturbance or control; `axes` are in the order of its arguments."""
+
+    name: str
+    kind: str
+    function: sympy.FunctionClass
+    axes: tuple[int, ...]
+    location: str
+
+
+@dataclass(frozen=True)
+class Statement:
+    lhs: sympy.Expr
+    rhs: sympy.Expr
+    location: str
+
+
+class Model:
+    """A linear PDE with its boundary conditions, inputs and outputs, written in SymPy.
+
+    `time` is the time variable. After `load`, `helpers` lists the files beside the spec that it
+    imported.
+    """
+
+    def __init__(self) -> None:
+        self.time = sympy.Symbol("t")
+        self.helpers: tuple[Path, ...] = ()
+        self._location = caller()
+        self._names: dict[str, str] = {}
+        self._intervals: list[Interval] = []
+        self._parameters: dict[sympy.Symbol, fmpq | None] = {}
+        self._unknowns: list[Unknown] = []
+        self._equations: list[Statement] = []
+        self._boundaries: list[Statement] = []
+        self._outputs: dict[str, Statement] = {}
+
+    def space(self, name: str, low: Any, high: Any) -> Any:
+        """A space variable on [low, high]. The ends may hold parameters."""
+        with at(location := caller()):
+            count = len(self._intervals) + 1
+            require(count, MAX_AXES, "the number of space variables", "remove one")
+            ends = scalar(low), scalar(high)
+            self._declare(name, location)
+        symbol = sympy.Dummy(name) if name == self.time.name else sympy.Symbol(name)
+        self._intervals.append(Interval(symbol, *ends, location))
+        return symbol
+
+    def parameter(self, name: str, default: Any = None) -> Any:
+        """A number that is set at solve time. With no `default` it is 1 until set."""
+        with at(location := caller()):
+            value = None if default is None else scalar(default)
+            if value is not None and not value.is_number:
+                raise SpecError(f"the default of {name} is {shorten(value)}; give a real number")
+            number = None if value is None else real(value)
+            self._declare(name, location)
+        symbol = ParameterSymbol(name)
+        self._parameters[symbol] = number
+        return symbol
+
+    def state(self, name: str, *variables: Any, size: int | None = None) -> Any:
+        """A function of time and of `variables`; with `size`, a column of them."""
+        return self._unknown("state", name, variables, size)
+
+    def disturbance(self, name: str, *variables: Any, size: int | None = None) -> Any:
+        """An input of the gain analyses, which is zero in the others."""
+        return self._unknown("disturbance", name, variables, size)
+
+    def control(self, name: str, *variables: Any, size: int | None = None) -> Any:
+        """An input that is zero in every analysis."""
+        return self._unknown("control", name, variables, size)
+
+    def equation(self, lhs: Any, rhs: Any) -> None:
+        """`lhs = rhs`, where `lhs` is the first or second time derivative of a state."""
+        with at(location := caller()):
+            self._equations += [Statement(*sides, location) for sides in paired(lhs, rhs)]
+
+    def boundary(self, lhs: Any, rhs: Any) -> None:
+        """`lhs = rhs` on a face, an edge or a corner."""
+        with at(location := caller()):
+            self._boundaries += [Statement(*sides, location) for sides in paired(lhs, rhs)]
+
+    def output(self, name: str, expr: Any) -> None:
+        """An output of the gain analyses: a number, a field, or a column of them."""
+        with at(location := caller()):
+            _check_name(name)
+            values = entries(expr)
+            count = len(self._outputs) + len(values)
+            require(count, MAX_STATES, "the number of outputs", "remove some")
+            for k, value in enumerate(values):
+                label = name if len(values) == 1 else f"{name}[{k}]"
+                if label in self._outputs:
+                    raise SpecError(f"there is already an output {label}; rename one")
+                self._outputs[label] = Statement(value, sympy.S.Zero, location)
+
+    def _declare(self, name: str, location: str) -> None:
+        _check_name(name)
+        if name in self._names:
+            raise SpecError(f"{name} is already declared at {self._names[name]}; rename one")
+        self._names[name] = location
+
+    def _unknown(self, kind: str, name: str, variables: tuple[Any, ...], size: Any) -> Any:
+        with at(location := caller()):
+            axes = self._axes(name, variables)
+            count = sympy.S.One if size is None else scalar(size)
+            if not (count.is_Integer and count > 0):
+                raise SpecError(f"the size of {name} is {size}; give a positive whole number")
+            total = int(count) + sum(unknown.kind == kind for unknown in self._unknowns)
+            require(total, MAX_STATES, f"the number of {kind}s", "use fewer")
+            labels = [name] if size is None else [f"{name}[{k}]" for k in range(count)]
+            for label in dict.fromkeys([_check_name(name), *labels]):
+                self._declare(label, location)
+        new = [Unknown(label, kind, sympy.Function(label), axes, location) for label in labels]
+        self._unknowns += new
+        values = [unknown.function(self.time, *variables) for unknown in new]
+        return values[0] if size is None else sympy.Matrix(values)
+
+    def _axes(self, name: str, variables: tuple[Any, ...]) -> tuple[int, ...]:
+        symbols = [interval.symbol for interval in self._intervals]
+        for variable in variables:
+            if not isinstance(variable, sympy.Symbol) or variable not in symbols:
+                raise SpecError(
+                    f"{name} cannot depend on {shorten(repr(variable))}; "
+                    "list only variables from model.space, and leave time out"
+                )
+        if len(set(variables)) < len(variables):
+            raise SpecError(f"{name} lists a variable twice; list each once")
+        return tuple(symbols.index(variable) for variable in variables)
+
+
+def _check_name(name: object) -> str:
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise SpecError(f'{shorten(repr(name))} is not a name; give one line of text, such as "u"')
+    return name
