@@ -17,7 +17,7 @@ __all__ = [
 
 #: Space variables, counting the one that delayed fields add.
 MAX_AXES = 3
-#: The degree of a coefficient or kernel in one space variable, or in the parameters together.
+#: The degree of a coefficient or kernel in one space variable, or of a power in the parameters.
 MAX_DEGREE = 32
 #: Derivatives along one axis.
 MAX_ORDER = 12

@@ -6,8 +6,8 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
 
 from piec.algebra.domain import Component
 from piec.algebra.scalars import ONE, ZERO, Scalar
@@ -87,7 +87,7 @@ def _check_face(
     draft: Draft, names: list[str], k: int, orders: list[int], essential: Sequence[Line]
 ) -> None:
     degrees = _degrees(draft, names, k)
-    rows, columns = linear_sum_assignment(degrees, maximize=True)
+    rows, columns = min_weight_full_bipartite_matching(csr_matrix(degrees + 1), maximize=True)
     tallies = [t for line in draft.conditions if (t := _tally(draft, line, names, k)).fields]
     linked = degrees > 0
     linked[rows, columns] = True
@@ -116,9 +116,9 @@ def _check_face(
 
 
 def _degrees(draft: Draft, names: list[str], k: int) -> np.ndarray:
-    """The degree in d/dx_k of each entry of lambda - A, and -inf where the entry is zero."""
+    """The degree in d/dx_k of each entry of lambda - A, and -1 where the entry is zero."""
     index = {name: i for i, name in enumerate(names)}
-    degrees = np.where(np.eye(len(names)), 0.0, -np.inf)
+    degrees = np.eye(len(names)) - 1
     for name, i in index.items():
         for signal in forms.signals(draft.dynamics[name].form):
             if signal.field in index and all(slot.action == "multiply" for slot in signal.slots):

@@ -34,19 +34,22 @@ class Reader:
         self._scalars = scalars
         self._axes = axes
         self._unknowns = {unknown.function: unknown for unknown in model._unknowns}
-        self._parameters = {*model._parameters, *(sympy.Symbol(p.name) for p in model._parameters)}
+        self._parameters = set(model._parameters)
         self._variables = {interval.symbol: k for k, interval in enumerate(model._intervals)}
         self._variables[model.time] = TIME
-        self._parameters -= set(self._variables)
         self._declared = self._parameters | set(self._variables)
+        self._namesakes = {sympy.Symbol(symbol.name): symbol for symbol in self._parameters}
+        self._blanks = [self._variable(sympy.Dummy()) for _ in range(1 + MAX_AXES)]
 
     def read(self, expression: sympy.Expr) -> tuple[Form, sympy.Expr]:
         """The part that is linear in the fields, and the forcing: what is left when they are 0."""
-        if stray := sorted(map(str, expression.free_symbols - self._declared)):
+        foreign = expression.free_symbols - self._declared
+        if stray := sorted(map(str, foreign - self._namesakes.keys())):
             raise SpecError(
                 f"the symbol {stray[0]} is not declared; "
                 "use the value that model.parameter or model.space returns"
             )
+        expression = expression.subs({symbol: self._namesakes[symbol] for symbol in foreign})
         calls = expression.atoms(AppliedUndef)
         if stray := sorted(str(call) for call in calls if call.func not in self._unknowns):
             raise SpecError(
@@ -138,7 +141,7 @@ class Reader:
         if len(call.args) != 1 + len(unknown.axes):
             raise SpecError(f"{call} has the wrong arguments; use the value that the model gave")
         # Each argument starts as a variable of its own, which then takes the argument's value.
-        blanks = [self._variable(sympy.Symbol(f" {k}")) for k in range(len(call.args))]
+        blanks = self._blanks[: len(call.args)]
         slots = (Slot(k, "multiply", v) for k, v in zip(unknown.axes, blanks[1:], strict=True))
         form = forms.single(Signal(unknown.name, tuple(sorted(slots)), clock=blanks[0]))
         for blank, argument in zip(blanks, call.args, strict=True):

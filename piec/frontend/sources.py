@@ -95,7 +95,7 @@ def _is_installed(name: str) -> bool:
 
 @contextmanager
 def local_imports(folder: Path) -> Iterator[list[Path]]:
-    """Let the block import afresh from `folder`. Yields the list of files that it takes from there."""
+    """Let the block import afresh from `folder`. Yields the files that it takes from there."""
     finder, search_path = _Finder(folder), list(sys.path)
     stems = {file.stem for file in folder.glob("*.py")} - _RESERVED
     hidden = {name: sys.modules.pop(name) for name in stems & sys.modules.keys()}

@@ -100,7 +100,7 @@ class _Reading:
                 f"{statement.location}: the term {shorten(own if other == 0 else forcing)} holds "
                 "no state, so it is dropped: the deviation from a solution is analysed."
             )
-        form = {
+        form: Form = {
             (monomial, signal): c
             for (monomial, signal), c in forms.subtract(left, right).items()
             if signal and (signal.field in draft.states or signal.field in draft.inputs)
