@@ -7,6 +7,7 @@ from piec.errors import LimitError
 __all__ = [
     "MAX_AXES",
     "MAX_DEGREE",
+    "MAX_DIGITS",
     "MAX_GRID",
     "MAX_LEVEL",
     "MAX_ORDER",
@@ -19,6 +20,8 @@ __all__ = [
 MAX_AXES = 3
 #: The degree of a coefficient or kernel in one space variable, or of a power in the parameters.
 MAX_DEGREE = 32
+#: Digits of a numerator or denominator in a spec.
+MAX_DIGITS = 1000
 #: Derivatives along one axis.
 MAX_ORDER = 12
 #: Scalar states, counting velocities and delay lines. Inputs and outputs each have the same limit.

@@ -160,6 +160,7 @@ def test_what_is_unusual_but_right_is_accepted(system, body):
         term("((1 + r)**30 + 1)**30 * u"),
         term("sum(model.parameter(f'k{i}', 1) for i in range(30))**30 * u"),
         term("Derivative(u, (x, 10**6))"),
+        term("10**5000 * u"),
         "model.state('v', x, size=10**9)",
         "[model.space(name, 0, 1) for name in 'yzw']",
         PLATE + "q = model.state('q', x, y, model.space('z', 0, 1)); eq(p.diff(t), 0)\n"

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import sympy
 
 from piec.errors import SpecError
 from piec.frontend.location import shorten
+from piec.limits import MAX_DIGITS, require
 
 __all__ = ["entries", "paired", "scalar"]
 
@@ -25,6 +27,9 @@ def scalar(value: Any) -> sympy.Expr:
             f"{shorten(repr(value))} is not a scalar expression; pass a number or a SymPy "
             "expression, with the two sides of an equation as separate arguments"
         )
+    for number in expression.atoms(sympy.Rational):
+        digits = int(math.log10(max(abs(number.p), number.q))) + 1
+        require(digits, MAX_DIGITS, "the count of digits in a number", "round or rescale it")
     if expression.has(*_NOT_FINITE):
         raise SpecError(
             f"{shorten(expression)} holds NaN or infinity; "
