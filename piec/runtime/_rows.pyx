@@ -7,6 +7,7 @@ E holds an orthonormal basis of the rows of L. docs/solver.md derives the bound 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
+from scipy.linalg cimport cython_blas as blas
 from scipy.linalg cimport cython_lapack as lapack
 
 from piec.runtime._dense cimport (
@@ -118,7 +119,7 @@ cdef class Rows:
         return total
 
     cdef bint orthonormalise(self) noexcept nogil:
-        """E by pivoted QR of L, its rows scaled to equal noise; gain >= 1 / sigma_rank(L)."""
+        """E and R^-1 from L' = E'R by pivoted QR, the rows of L scaled to equal noise."""
         cdef int i, j, info, n = self.width, rank = self.rank, length = self.work.shape[0]
         cdef const double* rows = &self.data[0] + <size_t> self.upper * n
         cdef double* q = &self.basis[0]
@@ -130,7 +131,6 @@ cdef class Rows:
             self.pivots[i] = 0
             for j in range(n):
                 q[<size_t> i * n + j] = self.scale[i] * rows[<size_t> i * n + j]
-        self.gain = 1
         if rank == 0:
             return True
         if not 0 < rank <= min(n, self.lower):
@@ -144,7 +144,6 @@ cdef class Rows:
         lapack.dtrtri(b"U", b"N", &rank, inverse, &rank, &info)
         if info:
             return False
-        self.gain = norm(rank * rank, inverse)
         lapack.dorgqr(&n, &rank, &rank, q, &n, &self.u[0], &self.work[0], &length, &info)
         return True
 
@@ -152,11 +151,17 @@ cdef class Rows:
         """Q = P - P E'E, and the Cholesky factor of the smaller of I + Q'Q and I + Q Q'."""
         cdef int i, m = self.upper, n = self.width, rank = self.rank, side = min(m, n)
         cdef double* q = &self.reduced[0]
-        cdef double* coupling = &self.square[0]
+        cdef double* inverse = &self.square[0]
+        cdef double* coupling = inverse + rank * rank
+        cdef double one = 1
         memcpy(q, &self.data[0], sizeof(double) * m * n)
         gemm(c'T', c'N', rank, m, n, 1, &self.basis[0], n, q, n, 0, coupling, rank)
         gemm(c'N', c'N', n, m, rank, -1, &self.basis[0], n, coupling, rank, 1, q, n)
-        self.gain *= 1 + norm(rank * m, coupling)
+        self.gain = 1
+        if rank:
+            # A residual in L moves x along E, and P then needs mending by as much as R^-1 E P'.
+            blas.dtrmm(b"L", b"U", b"N", b"N", &rank, &m, &one, inverse, &rank, coupling, &rank)
+            self.gain = norm(rank * (rank + m), inverse)
         syrk(c'N' if n <= m else c'T', side, max(m, n), q, n, 0, &self.gram[0])
         for i in range(side):
             self.gram[i * side + i] += 1

@@ -8,16 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
 from piec.runtime.packing import spans, weights
+from piec.runtime.resources import require_memory
 from piec.runtime.tables import Floats, Integers, Tables
 
 Indices: TypeAlias = NDArray[np.intc]
+Entry = TypeVar("Entry", np.float64, np.int64)
 EPSILON = float(np.finfo(float).eps)
 #: Relative errors allowed, in units of EPSILON: a table entry is rounded and weighted, and its
 #: product with c_k(p) inherits the rounding of p and of the generated formula as well.
@@ -60,6 +62,7 @@ def condition(tables: Tables) -> Conditioned:
     value = tables.value / weights(tables.blocks, tables.free)[tables.column]
     varying, on_fixed = np.flatnonzero(~tables.fixed), tables.fixed[tables.column]
     count, size = tables.coefficients, tables.rows * len(varying)
+    require_memory(8 * 6 * count * size, f"a table of {count} functions of the parameters")
     raw = np.zeros((tables.rows, count, len(varying)))
     place = np.searchsorted(varying, tables.column[~on_fixed])
     raw[tables.row[~on_fixed], tables.coefficient[~on_fixed], place] = value[~on_fixed]
@@ -70,7 +73,7 @@ def condition(tables: Tables) -> Conditioned:
     untouched = np.ones(tables.rows, dtype=bool)
     upper, lower = 0, tables.fixed_rank
     entries = tables.row[on_fixed], tables.column[on_fixed], value[on_fixed]
-    for rows, columns, matrix in _components(*entries, tables.rows, tables.columns):
+    for rows, columns, matrix in components(*entries, tables.rows, tables.columns):
         rank = int(np.sum(rows < tables.fixed_rank))
         mixing = _mixing(matrix, rank)
         target = np.r_[upper : upper + rank, lower : lower + len(rows) - rank]
@@ -98,22 +101,22 @@ def condition(tables: Tables) -> Conditioned:
         shapes=np.array([(len(s), len(columns)) for columns, s in parts], dtype=np.intc),
         orthonormal=np.concatenate([s.ravel() for _, s in parts]),
         defect=float(np.max(defects, initial=0)),
-        patches=tuple(_patch(parts[:-1], span) for span in column_spans(tables)),
+        patches=tuple(_patch(parts[:-1], span) for span in _column_spans(tables)),
         table=np.hstack([mixed.transpose(1, 0, 2).reshape(count, size), np.eye(count)]),
         fixed_noise=fixed_noise,
         varying_noise=varying_noise.T.copy(),
     )
 
 
-def column_spans(tables: Tables) -> list[slice]:
+def _column_spans(tables: Tables) -> list[slice]:
     """The columns of each block that is not empty, then the free columns."""
     free = slice(tables.columns - tables.free, tables.columns)
     return [*spans([n for n in tables.blocks if n]), free]
 
 
-def _components(
-    row: Integers, column: Integers, value: Floats, height: int, width: int
-) -> Iterator[tuple[Integers, Integers, Floats]]:
+def components(
+    row: Integers, column: Integers, value: NDArray[Entry], height: int, width: int
+) -> Iterator[tuple[Integers, Integers, NDArray[Entry]]]:
     """The rows, columns and dense entries of each connected part of a sparse matrix."""
     label, previous = np.arange(height), None
     while previous is None or not np.array_equal(label, previous):
@@ -126,7 +129,7 @@ def _components(
         if len(part):
             rows, i = np.unique(row[part], return_inverse=True)
             columns, j = np.unique(column[part], return_inverse=True)
-            matrix = np.zeros((len(rows), len(columns)))
+            matrix = np.zeros((len(rows), len(columns)), dtype=value.dtype)
             matrix[i, j] = value[part]
             yield rows, columns, matrix
 

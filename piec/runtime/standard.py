@@ -42,7 +42,7 @@ class Goal(NamedTuple):
     #: Tolerances on the duality gap.
     absolute: float
     relative: float
-    #: It may be enough to know on which side of this the optimum lies.
+    #: An answer is wanted whenever the primal value is below this or the dual value above.
     level: float = np.nan
 
 
@@ -104,9 +104,9 @@ class Constraints:
         """A start on the central path, from an interior x with x[tau] = 1 and x[g] = value."""
         x = x[: self.recovery.shape[1]]
         blocks = symmetric(self.blocks, x / weights(self.blocks))
-        z = packed([np.linalg.inv(block) for block in blocks])
+        z = packed([np.linalg.inv(block).astype(float) for block in blocks])
         size = abs(value) or 1
-        return Goal(x, np.zeros(self.rows + 1), size * z, size * gap**2, gap)
+        return Goal(x, np.zeros(self.rows + 1), size * z, size * gap**2, gap, np.inf)
 
     def _extended(self, patch: Patch, last: Floats) -> Patch:
         rows = np.append(patch.rows, np.intc(self.rows))
@@ -121,7 +121,7 @@ def patches_at(conditioned: Conditioned, varying_rows: Floats) -> list[Patch]:
         low, high = conditioned.varying.searchsorted((start, stop))
         if low < high:
             part = varying_rows[:, low:high]
-            touched = part.any(axis=1)
+            touched = np.asarray(part.any(axis=1))
             touched[patch.rows] = True
             rows = touched.nonzero()[0].astype(np.intc)
             data = np.zeros((stop - start, len(rows)))

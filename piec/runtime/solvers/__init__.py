@@ -57,7 +57,7 @@ def _run(
 def _vector(values: object, length: int) -> Floats:
     """Zeros stand for an answer that is absent or out of range; the check then rejects them."""
     if values is not None:
-        vector = np.asarray(values, dtype=float).reshape(length)
+        vector = np.array(values, dtype=float).reshape(length)
         if abs(vector).max() < 1e100:
             return vector
     return np.zeros(length)

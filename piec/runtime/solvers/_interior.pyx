@@ -4,6 +4,7 @@ In each block R'Z R = R^-1 X R^-T = diag(lam), and B holds the scaled rows R'A_i
 Directions are found in these scaled coordinates, where B B' is the Schur complement.
 """
 
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
@@ -28,13 +29,15 @@ cdef enum:
 
 # Past this many operations a QR factor costs more than its accuracy is worth.
 cdef double QR_BUDGET = 1e11
+# Past this many an iteration is long enough to take the GIL and listen for Ctrl-C.
+cdef double SLOW = 1e9
 
 
 cdef struct Block:
     int n, size, start  # its order, its packed length, and its place in x
     int m  # how many rows touch it
     const int* rows
-    const double* a  # m by size
+    double* a  # m by size
     double* b
     double* r
     double* lam
@@ -89,7 +92,7 @@ cdef class Interior:
             k.n, k.size, k.start, k.m = n, n * (n + 1) // 2, self.size, rows.shape[0]
             if (a.shape[0], a.shape[1]) != (k.size, k.m):
                 raise ValueError(f"patch {i} does not fit its block")
-            k.rows, k.a = &rows[0], &a[0, 0]
+            k.rows, k.a = &rows[0], <double*> &a[0, 0]
             self.size += k.size
             own += int(k.m) * k.size + n * n + n
             scratch = max(scratch, (n * n + n) * min(batch(n), k.m), int(k.m) ** 2 * (k.m < m))
@@ -117,7 +120,7 @@ cdef class Interior:
         return self.free - count
 
     def run(self, double level, double absolute, double relative):
-        """Step until both objectives lie on one side of `level`, and return true.
+        """Step until the primal value is below `level` or the dual above, and return true.
 
         Returns false once the gap is within the tolerances or no more progress can be made.
         """
@@ -126,6 +129,9 @@ cdef class Interior:
         with nogil:
             while not settled and self.iterations < ITERATIONS and self.advance():
                 self.iterations += 1
+                if 1.0 * self.m * self.m * self.size > SLOW:
+                    with gil:
+                        PyErr_CheckSignals()
                 primal = dot(self.size, &self.c[0], &self.x[0])
                 dual = dot(self.m, &self.b[0], &self.y[0])
                 gap = dot(self.size, &self.x[0], &self.z[0])
@@ -340,9 +346,13 @@ cdef class Interior:
                 h += i + 1
 
     cdef bint direction(self, int refinements) noexcept nogil:
-        """Solve dx + dz = h, B dx = rp, B'dy + dz = rd; true if B dx = rp holds to rounding."""
+        """Solve dx + dz = h, B dx = rp, B'dy + dz = rd; true if B dx = rp holds well enough.
+
+        An error far below the gap does no harm, since later steps remove it.
+        """
         cdef double error = INFINITY, tolerance = 1e-14 * norm(self.size, &self.x[0])
         cdef int i
+        tolerance += 1e-5 * dot(self.size, &self.x[0], &self.z[0]) / norm(self.size, &self.z[0])
         for i in range(self.size):
             self.dx[i] = self.h[i] - self.scaled_rd[i]
         memset(self.dy, 0, sizeof(double) * self.m)
@@ -357,7 +367,7 @@ cdef class Interior:
             self.adjoint(True, 1, self.step, self.dx)
         for i in range(self.size):
             self.dz[i] = self.h[i] - self.dx[i]
-        return error <= 10 * tolerance
+        return error <= 100 * tolerance
 
     cdef double reach(self, const double* d, double limit) noexcept nogil:
         """The largest step up to `limit` that keeps diag(lam) + step d semidefinite."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
-import cvxpy
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +14,9 @@ from piec.errors import InputError, SolverError
 from piec.runtime.packing import packed, spans, symmetric, weights
 from piec.runtime.solvers import Answer
 from piec.runtime.standard import Goal, StandardForm
+
+# CVXPY is only partly annotated.
+cvxpy: Any = import_module("cvxpy")
 
 
 def formulate(form: StandardForm) -> tuple[Any, list[Any]]:

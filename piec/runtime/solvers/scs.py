@@ -11,6 +11,7 @@ from scipy import sparse
 from piec.runtime.packing import spans
 from piec.runtime.solvers import Answer
 from piec.runtime.standard import Goal, StandardForm
+from piec.runtime.tables import Floats
 
 #: A loose answer often settles the sign of the margin, and it starts the next attempt.
 _TOLERANCES = (1e-4, 1e-7, 1e-10)
@@ -26,7 +27,8 @@ def solve(form: StandardForm, goal: Goal) -> Iterator[Answer]:
         ]
     )
     data = {"A": sparse.csc_matrix(form.matrix().T[order]), "b": form.c[order], "c": -form.b}
-    start, iterations = {}, 0
+    start: dict[str, Floats] = {}
+    iterations = 0
     for tolerance in _TOLERANCES:
         settings = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iters": _ITERATIONS}
         result = scs.SCS(data, {"s": list(form.blocks)}, verbose=False, **settings).solve(**start)
