@@ -138,7 +138,10 @@ def _mixing(matrix: Floats, rank: int) -> Floats:
     """T such that T A has `rank` orthonormal rows and then rows of zeros."""
     scale = 1 / np.linalg.norm(matrix, axis=1)
     triangle = np.linalg.qr(matrix.T * scale, mode="r")
-    _, singular, mixing = linalg.svd(triangle, lapack_driver="gesvd")
+    try:
+        _, singular, mixing = linalg.svd(triangle)
+    except linalg.LinAlgError:  # The fast driver can fail on clustered singular values.
+        _, singular, mixing = linalg.svd(triangle, lapack_driver="gesvd")
     mixing[:rank] /= np.maximum(singular[:rank, None], EPSILON**2)
     return np.asarray(mixing * scale)
 
@@ -151,24 +154,30 @@ def _product(mixing: Floats, stack: Floats, error: float) -> tuple[Floats, Float
     """
     matrix = stack.reshape(len(stack), -1)
     bits = (52 - len(matrix).bit_length()) // 2
-    left, right = _leading(mixing, 1, bits), _leading(matrix, 0, bits)
-    low = np.hstack([left, mixing - left]), np.vstack([matrix - right, matrix])
-    product = left @ right + low[0] @ low[1]
 
     def norms(rows: Floats) -> Floats:
-        return np.asarray(np.linalg.norm(rows.reshape(stack.shape), axis=2))
+        rows = rows.reshape(stack.shape)
+        return np.asarray(np.sqrt(np.einsum("ikj,ikj->ik", rows, rows)))
 
-    noise = error * norms(abs(mixing) @ abs(matrix)) + (1 + stack.shape[2] ** 0.5) * norms(product)
-    noise += (2 * len(matrix)) ** 0.5 * (
-        abs(low[0]) @ np.vstack([*map(norms, np.split(low[1], 2))])
+    noise = error * norms(abs(mixing) @ abs(matrix))
+    left, right = _leading(mixing, 1, bits), _leading(matrix, 0, bits)
+    product = left @ right
+    right -= matrix
+    product -= left @ right
+    product += (mixing - left) @ matrix
+    # Rounding in the two inexact products, then in the sums and in applying the result.
+    noise += (2 + len(matrix) ** 0.5) * (
+        abs(left) @ norms(right) + abs(mixing - left) @ norms(matrix)
     )
+    noise += (1 + stack.shape[2] ** 0.5) * norms(product)
     return product.reshape(stack.shape), EPSILON * noise
 
 
 def _leading(matrix: Floats, axis: int, bits: int) -> Floats:
     """Round to `bits` bits of the largest entry along an axis."""
     _, exponent = np.frexp(abs(matrix).max(axis=axis, keepdims=True))
-    return np.asarray(np.ldexp(np.rint(np.ldexp(matrix, bits - exponent)), exponent - bits))
+    shift = np.ldexp(1.5, exponent - bits + 52)
+    return np.asarray((matrix + shift) - shift)
 
 
 def _patch(parts: list[tuple[Integers, Floats]], span: slice) -> Patch:
