@@ -10,11 +10,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from piec.driver import compile
     from piec.errors import InputError, PiecError, SpecError, ToolchainError
     from piec.frontend.model import Model
+    from piec.runtime.package import load
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Model", "PiecError", "SpecError", "ToolchainError"]
+__all__ = ["InputError", "Model", "PiecError", "SpecError", "ToolchainError", "compile", "load"]
 
 _HOMES = {
     "InputError": "errors",
@@ -22,6 +24,8 @@ _HOMES = {
     "PiecError": "errors",
     "SpecError": "errors",
     "ToolchainError": "errors",
+    "compile": "driver",
+    "load": "runtime.package",
 }
 
 

@@ -1,0 +1,103 @@
+"""The compiler from end to end.
+
+    spec -> Model -> standard form -> PIE -> LPI -> SDP tables -> Cython -> package
+
+Each stage is imported as it is reached, so that a package in the cache costs little to open.
+"""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from piec.codegen import store
+from piec.codegen.request import Request
+from piec.codegen.store import Progress
+from piec.errors import InputError
+from piec.runtime.cache import digest
+from piec.runtime.package import Package, load
+
+if TYPE_CHECKING:
+    from piec.frontend.model import Model
+    from piec.pie.system import System
+    from piec.runtime.problem import Problem
+
+__all__ = ["build_problem", "compile", "open_target"]
+
+
+def compile(
+    spec: str | os.PathLike[str] | Model,
+    analysis: str = "stability",
+    level: int | None = None,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    name: str | None = None,
+    progress: Progress = None,
+) -> Package:
+    """Compile a spec file or a `Model`, or take it from the cache.
+
+    `level` replaces the ladder of Gram bases by one level. With `output`, the package is written
+    to `output/name`; `name` is the spec's stem, or "model". `progress` is told each long step.
+    """
+    if name is None:
+        name = Path(spec).stem if isinstance(spec, str | os.PathLike) else "model"
+    folder = store.destination(output, name)
+    request = Request(_standard_form(spec), analysis, level)
+    return store.deliver(_package(request, name, progress), folder)
+
+
+def _standard_form(spec: str | os.PathLike[str] | Model) -> System:
+    from piec.frontend import loader
+    from piec.frontend.model import Model
+    from piec.frontend.normalise import normalise
+
+    if not isinstance(spec, str | os.PathLike | Model):
+        raise InputError(f"give a Model or the path of a spec, not a {type(spec).__name__}")
+    return normalise(spec if isinstance(spec, Model) else loader.load(spec))
+
+
+def _package(request: Request, name: str, progress: Progress) -> Package:
+    key = store.key(request.dump())
+    if (cached := store.fetch(key, name, progress)) is not None:
+        return cached
+    from piec.codegen.emit import emit
+    from piec.lpi.plan import plan, prepare
+
+    pie = prepare(request.system, request.analysis)
+    problem = plan(pie, request.analysis, request.level, progress)
+    return store.build(key, emit(problem, pie, request.dump()), name, progress)
+
+
+def open_target(
+    path: str | os.PathLike[str],
+    analysis: str | None = None,
+    level: int | None = None,
+    progress: Progress = None,
+) -> Package:
+    """A spec file, compiled, or a package's folder, opened.
+
+    A package asked for another analysis or level is compiled again, into the cache.
+    """
+    if not os.path.isdir(path):
+        return compile(path, analysis or "stability", level, progress=progress)
+    package = load(path, progress=progress)
+    if package.request is None:
+        if analysis is not None or level is not None:
+            raise InputError(f"{package.name} holds an LPI, so it takes no analysis or level")
+        return package
+    stored = package.request["analysis"], package.request["level"]
+    if analysis in (None, stored[0]) and level in (None, stored[1]):
+        return package
+    request = Request(Request.read(package.request).system, analysis or stored[0], level)
+    return _package(request, package.name, progress)
+
+
+def build_problem(
+    problem: Problem, name: str, output: str | os.PathLike[str] | None = None
+) -> Package:
+    """The package of a problem that is already lowered, such as a user's own LPI."""
+    from piec.codegen.emit import emit
+
+    folder, files = store.destination(output, name), emit(problem)
+    return store.deliver(store.build(store.key(digest(*files.values())), files, name, None), folder)

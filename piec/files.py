@@ -1,0 +1,40 @@
+"""Write a file whole or not at all."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from piec.errors import InputError
+
+__all__ = ["replacing", "write_whole"]
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A private path with the same suffix, which takes the place of `path` if the block ends well.
+
+    A failure of the file system becomes an `InputError` that names `path`.
+    """
+    target = Path(os.path.realpath(path))
+    partial = target.parent / f".part-{os.urandom(8).hex()}{Path(path).suffix}"
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            # A device or a pipe must be written to, never replaced. A folder fails either way.
+            yield Path(path)
+            return
+        yield partial
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Write `content`; text goes out as UTF-8 with its line ends unchanged."""
+    with replacing(path) as partial:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
