@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from piec.codegen import store
 from piec.codegen.request import Request
+from piec.codegen.shortcut import Shortcut
 from piec.codegen.store import Progress
 from piec.errors import InputError
 from piec.runtime.cache import digest
@@ -43,8 +44,11 @@ def compile(
     if name is None:
         name = Path(spec).stem if isinstance(spec, str | os.PathLike) else "model"
     folder = store.destination(output, name)
-    request = Request(_standard_form(spec), analysis, level)
-    return store.deliver(_package(request, name, progress), folder)
+    shortcut = Shortcut(spec, analysis, level)
+    if (package := shortcut.follow(name, progress)) is None:
+        package = _package(Request(_standard_form(spec), analysis, level), name, progress)
+        shortcut.record(package)
+    return store.deliver(package, folder)
 
 
 def _standard_form(spec: str | os.PathLike[str] | Model) -> System:

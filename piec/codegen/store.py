@@ -20,7 +20,7 @@ from piec.runtime.package import Package
 
 __all__ = ["build", "deliver", "destination", "fetch", "key"]
 
-Progress = Callable[[str], object] | None
+Progress = Callable[[str], None] | None
 
 #: In each cached package, a hash of all its generated files.
 _SEAL = "seal"

@@ -59,7 +59,7 @@ def _candidates(name: str, folder: Path) -> Iterator[Path]:
 
 
 def _find_or_build(
-    name: str, source: bytes, folder: Path, progress: Callable[[str], object] | None
+    name: str, source: bytes, folder: Path, progress: Callable[[str], None] | None
 ) -> Extension:
     for path in _candidates(name, folder):
         with suppress(ImportError, OSError):
@@ -80,7 +80,7 @@ def _find_or_build(
 
 
 def obtain(
-    source: bytes, folder: Path, progress: Callable[[str], object] | None = None
+    source: bytes, folder: Path, progress: Callable[[str], None] | None = None
 ) -> Extension:
     """The extension of `source`: from this process, `folder`, the cache, or else the compiler."""
     name = PREFIX + digest(source, ABI, *FLAGS)

@@ -33,7 +33,7 @@ class Package(Module):
         path: Path,
         files: storage.Files,
         name: str | None = None,
-        progress: Callable[[str], object] | None = None,
+        progress: Callable[[str], None] | None = None,
     ) -> None:
         self.path = path
         self.name = name or path.name
@@ -60,7 +60,7 @@ class Package(Module):
         operators = tables.T, tables.A
         last = max(terms.rows[:, 2].max(initial=0) for terms in operators)
         functions = np.empty(last + 1)
-        native.assemble(tables.group, self.values(values or {}, **keywords), None, functions)
+        native.assemble(tables.group, self.values({**(values or {}), **keywords}), None, functions)
         return Kernels(*(Kernel(t, functions, tables.factors, native.kernel) for t in operators))
 
     def evaluator(self, operator: Operator) -> Kernel:
@@ -89,7 +89,7 @@ def _restore(name: str, listed: tuple[tuple[str, bytes], ...]) -> Package:
 
 
 def load(
-    folder: str | os.PathLike[str], *, progress: Callable[[str], object] | None = None
+    folder: str | os.PathLike[str], *, progress: Callable[[str], None] | None = None
 ) -> Package:
     """Open a generated package, whatever its folder is called.
 

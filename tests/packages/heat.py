@@ -1,0 +1,13 @@
+"""Reaction-diffusion on the unit interval: stable exactly when r < pi^2."""
+
+from piec import Model
+
+model = Model()
+t = model.time
+x = model.space("x", 0, 1)
+r = model.parameter("r", default=5)
+u = model.state("u", x)
+
+model.equation(u.diff(t), u.diff(x, 2) + r * u)
+model.boundary(u.subs(x, 0), 0)
+model.boundary(u.subs(x, 1), 0)
