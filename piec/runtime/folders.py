@@ -68,11 +68,7 @@ def publish(folder: Path, files: Files) -> None:
         for _ in range(10):
             if not _update(folder, files):
                 break
-        for path in folder.iterdir():
-            if _BINARY.fullmatch(path.name) and path.name not in files:
-                # Windows keeps a library that is loaded.
-                with suppress(OSError):
-                    path.unlink()
+            _remove_old_binaries(folder, files)
     except OSError as error:
         raise InputError(f"cannot write {folder}: {error.strerror}") from error
 
@@ -92,6 +88,15 @@ def _create(folder: Path, files: Files) -> bool:
     finally:
         shutil.rmtree(staged, ignore_errors=True)
     return True
+
+
+def _remove_old_binaries(folder: Path, files: Files) -> None:
+    modules = {name.partition(".")[0] for name in files}
+    for path in folder.iterdir():
+        if _BINARY.fullmatch(path.name) and path.name.partition(".")[0] not in modules:
+            # Windows keeps a library that is loaded.
+            with suppress(OSError):
+                path.unlink()
 
 
 def _update(folder: Path, files: Files) -> bool:

@@ -1,0 +1,62 @@
+"""Imports point one way, and the layers that a generated package needs stay light."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import piec
+
+ROOT = Path(piec.__file__).parent
+#: Lowest first. "*" stands for the driver and every other top-level module.
+LAYERS = [
+    {"errors", "limits", "reading", "files", "templates"},
+    *({name} for name in ["algebra", "pie", "proof", "runtime", "ir", "lpi", "codegen"]),
+    *({name} for name in ["frontend", "operators", "*", "cli"]),
+]
+HEAVY = {"sympy", "jinja2", "cvxpy", "Cython", "matplotlib"}
+SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.rglob("*.py"))
+
+
+def layer(name):
+    known = any(name in names for names in LAYERS)
+    return next(k for k, names in enumerate(LAYERS) if (name if known else "*") in names)
+
+
+def imported(source):
+    """The top-level parts of piec that a source imports anywhere, even inside a function."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "write imports in full"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        parts = (name.split(".")[1] for name in names if name.startswith("piec."))
+        yield from (part for part in parts if part != "__version__")
+
+
+def upward(path, source):
+    own = layer(path.parts[0].removesuffix(".py"))
+    return [name for name in imported(source) if layer(name) > own]
+
+
+def test_imports_point_one_way():
+    sources = [path for path in SOURCES if path.name != "__main__.py"]
+    found = {str(path): upward(path, (ROOT / path).read_bytes()) for path in sources}
+    assert {path: names for path, names in found.items() if names} == {}
+
+
+@pytest.mark.parametrize("line", ["from piec import lpi", "def f():\n    import piec.driver"])
+def test_an_import_that_points_up_is_found(line):
+    assert upward(Path("runtime/module.py"), line)
+
+
+def test_the_lower_layers_load_nothing_heavy():
+    # The solver adapters load their solver, and are themselves loaded on use.
+    light = [p for p in SOURCES if p.parts[0] in ("pie", "proof", "runtime") and len(p.parts) == 2]
+    modules = ["piec." + ".".join(path.with_suffix("").parts) for path in light]
+    code = f"import sys, piec.driver, {', '.join(modules)}; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert HEAVY & set(run.stdout.split()) == set()
