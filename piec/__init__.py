@@ -11,21 +11,43 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from piec.driver import compile
-    from piec.errors import InputError, PiecError, SpecError, ToolchainError
+    from piec.errors import InputError, OperatorError, PiecError, SpecError, ToolchainError
     from piec.frontend.model import Model
+    from piec.operators.domain import Domain
+    from piec.operators.equation import pie_of
+    from piec.operators.pi import PI
+    from piec.operators.standard import standard_form
     from piec.runtime.package import load
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Model", "PiecError", "SpecError", "ToolchainError", "compile", "load"]
+__all__ = [
+    "PI",
+    "Domain",
+    "InputError",
+    "Model",
+    "OperatorError",
+    "PiecError",
+    "SpecError",
+    "ToolchainError",
+    "compile",
+    "load",
+    "pie_of",
+    "standard_form",
+]
 
 _HOMES = {
+    "Domain": "operators.domain",
     "InputError": "errors",
     "Model": "frontend.model",
+    "OperatorError": "errors",
+    "PI": "operators.pi",
     "PiecError": "errors",
     "SpecError": "errors",
     "ToolchainError": "errors",
     "compile": "driver",
     "load": "runtime.package",
+    "pie_of": "operators.equation",
+    "standard_form": "operators.standard",
 }
 
 

@@ -14,6 +14,7 @@ from piec.frontend.entries import entries, paired, scalar
 from piec.frontend.location import at, caller, shorten
 from piec.frontend.numbers import real
 from piec.limits import MAX_AXES, MAX_STATES, require
+from piec.pie.system import System
 
 __all__ = ["Model"]
 
@@ -73,6 +74,8 @@ class Model:
         self._equations: list[Statement] = []
         self._boundaries: list[Statement] = []
         self._outputs: dict[str, Statement] = {}
+        #: Set where the model was given in standard form, and needs no normalising.
+        self._system: System | None = None
 
     def space(self, name: str, low: Any, high: Any) -> Any:
         """A space variable on [low, high]. The ends may hold parameters."""

@@ -24,6 +24,8 @@ __all__ = ["normalise"]
 
 def normalise(model: Model) -> System:
     """The model as a system of first order in time, with no delays and no SymPy."""
+    if model._system is not None:
+        return model._system
     public = [Parameter(p.name, ONE if d is None else d) for p, d in model._parameters.items()]
     system = _normalise(model, public)
     used = set().union(*map(used_parameters, _scalars(system)))

@@ -1,0 +1,144 @@
+"""`pie_of`: a model's Partial Integral Equation, in the user's coordinates."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+from typing import Any
+
+from piec.algebra import axis, tensors
+from piec.algebra.domain import Axis
+from piec.algebra.operator import Operator
+from piec.algebra.scalars import ONE, Scalar
+from piec.errors import InputError, OperatorError
+from piec.frontend.loader import load
+from piec.frontend.location import shorten
+from piec.frontend.model import Model
+from piec.frontend.normalise import normalise
+from piec.operators import functions, printing
+from piec.operators.affine import monomial_to_user
+from piec.operators.domain import Domain
+from piec.operators.latex import Latex, aligned
+from piec.operators.pi import PI
+from piec.pie.convert import Pie, convert, without_inputs
+from piec.pie.expressions import apply
+from piec.pie.pieces import Piece, Shift
+from piec.pie.system import Expression, Factor, System, Term
+from piec.pie.words import Notation, Writer
+
+__all__ = ["PIE", "fundamental_state", "pie_of"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PIE:
+    """d/dt (T f) = A f. The states are u = T f, and the fundamental state is f = D(u)."""
+
+    T: PI
+    A: PI
+    _system: System
+    _fundamental: tuple[Expression, ...]
+
+    @property
+    def domain(self) -> Domain:
+        return self.T.domain
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the rows of T and A."""
+        return tuple(state.name for state in self._system.states)
+
+    @property
+    def fundamental_state(self) -> tuple[str, ...]:
+        """Each component of f in terms of the states, such as `u_xxyy(x, y)`."""
+        return tuple(map(Writer(self._system, Notation()).expression, self._fundamental))
+
+    def D(self, states: Any) -> Any:
+        """The fundamental state of SymPy functions; or D P, for an operator P that gives states."""
+        if not isinstance(states, PI):
+            fields = functions.members(self.T.target, states)
+            values = [functions.evaluate(self.domain, e, fields) for e in self._fundamental]
+            return functions.column(values)
+        if states.target != self.T.target:
+            raise OperatorError(f"D acts on {self.T.target} on {self.domain}, not {states.target}")
+        box = states._core.box
+        unit = replace(states._core, box=box.unit())
+        rows = [unit.row(i) for i in range(len(unit.target))]
+        parts = (apply(expression, box.axes, rows) for expression in self._fundamental)
+        return states._like(replace(Operator.stack(unit.box, unit.source, parts), box=box))
+
+    def _definitions(self, notation: Notation) -> list[str]:
+        writer, single = Writer(self._system, notation), len(self._fundamental) == 1
+        return [
+            f"{notation.call('f' if single else f'f[{j}]', [writer.variables[k] for k in e.axes])}"
+            f" = {writer.expression(e)}"
+            for j, e in enumerate(self._fundamental)
+        ]
+
+    def __repr__(self) -> str:
+        title = f"d/dt (T f) = A f, where T f = ({', '.join(self.states)}) and"
+        pairs = (self.T, "T"), (self.A, "A")
+        operators = [printing.text(P._core, name, "f", self.domain) for P, name in pairs]
+        return "\n".join(["\n  ".join([title, *self._definitions(Notation())]), *operators])
+
+    def latex(self) -> str:
+        pairs = (self.T, "T"), (self.A, "A")
+        operators = [printing.latex(P._core, name, "f", self.domain) for P, name in pairs]
+        return aligned([r"\partial_t (T f) = A f", *self._definitions(Latex()), *operators])
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"
+
+
+def _moment(interval: Axis, degree: int, project: bool) -> list[tuple[Factor, Scalar]]:
+    """The Legendre coefficient of this degree; to `project`, times its polynomial."""
+    p = axis.legendre(degree)
+    scale, operator = axis.axis(full=(2 * degree + 1) * axis.in_source(p) * (p if project else 1))
+    return [
+        (Factor("full", 0, power, inner), scale * c * d)
+        for key, c in operator.monomials.items()
+        for (_, power, inner), d in monomial_to_user(key, interval).items()
+    ]
+
+
+def _along(interval: Axis, index: int, order: int, shift: Shift) -> list[tuple[Factor, Scalar]]:
+    """The coordinate number `index` along one axis; see `piec.pie.pieces`."""
+    scale = interval.length**-index
+    if index == order:
+        moments = (term for b in range(shift.rank) for term in _moment(interval, b, True))
+        return [(Factor(derivative=order), ONE), *((f, c * scale * shift.gain) for f, c in moments)]
+    if shift.rank:
+        return [(factor, c * scale) for factor, c in _moment(interval, index, False)]
+    return [(Factor("low", index), ONE)]
+
+
+def _definition(pie: Pie, piece: Piece) -> Expression:
+    choices = (
+        _along(
+            interval, index, pie.orders[piece.field][k], pie.shifts.get((piece.field, k), Shift())
+        )
+        for k, (interval, index) in enumerate(zip(pie.system.axes, piece.indices, strict=True))
+    )
+    terms = tensors.collect(
+        (tuple(factor for factor, _ in choice), prod((c for _, c in choice), start=ONE))
+        for choice in product(*choices)
+    )
+    return Expression(piece.component, tuple(Term(c, piece.field, f) for f, c in terms.items()))
+
+
+def fundamental_state(pie: Pie) -> tuple[Expression, ...]:
+    """The components of the f that `pie.physical` operators take, in terms of the fields."""
+    return tuple(_definition(pie, piece) for piece in pie.pieces)
+
+
+def pie_of(model: Model | str | os.PathLike[str]) -> PIE:
+    """The PIE of a model or a spec file, with its disturbances at zero."""
+    if not isinstance(model, Model | str | os.PathLike):
+        raise InputError(f"{shorten(repr(model))} is neither a Model nor the path of a spec")
+    model = model if isinstance(model, Model) else load(model)
+    pie = convert(without_inputs(normalise(model)))
+    symbols = [*(interval.symbol for interval in model._intervals), *model._parameters]
+    domain = Domain._wrap(pie.system.box, pie.system.parameters, symbols)
+    T, A = (PI._wrap(pie.physical(core).simplified(), domain) for core in (pie.T, pie.A))
+    return PIE(T, A, pie.system, fundamental_state(pie))
