@@ -15,6 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from flint import fmpq
 from numpy.polynomial.legendre import leggauss, legvander
+from numpy.typing import NDArray
 
 from piec.algebra.axis import AxisOperator, S, X
 from piec.algebra.operator import Operator
@@ -24,6 +25,10 @@ from piec.runtime.tables import Floats
 Shape: TypeAlias = tuple[int, ...]
 #: Exact values of the parameters.
 Point: TypeAlias = Sequence[fmpq]
+
+
+def number(scalar: Scalar, point: Point) -> float:
+    return float(evaluate(scalar, point))
 
 
 def basis(points: Floats, size: int) -> Floats:
@@ -66,6 +71,14 @@ def slices(shapes: Sequence[Shape]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(map(prod, shapes), initial=0))]
 
 
+def leading(shapes: Sequence[Shape], smaller: Sequence[Shape]) -> NDArray[np.bool_]:
+    """Which entries of the joined vector remain if the functions are cut to `smaller` shapes."""
+    masks = [np.zeros(shape, dtype=bool) for shape in shapes]
+    for mask, sizes in zip(masks, smaller, strict=True):
+        mask[tuple(slice(max(n, 0)) for n in sizes)] = True
+    return np.concatenate([mask.ravel() for mask in masks])
+
+
 @lru_cache(maxsize=4096)
 def axis_matrix(operator: AxisOperator, rows: int, columns: int) -> Floats:
     """<p_i, R p_j>, from the tridiagonal matrices of x and of int_0^x.
@@ -106,7 +119,7 @@ class Matrix:
             blocks[i, j] = blocks[i, j] + block if (i, j) in blocks else block
 
     def coefficients(self, point: Point) -> tuple[float, ...]:
-        return tuple(float(evaluate(c, point)) for c in self._blocks)
+        return tuple(number(c, point) for c in self._blocks)
 
     def __call__(self, point: Point) -> Floats:
         total = np.zeros(self.shape)
