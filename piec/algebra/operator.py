@@ -63,6 +63,15 @@ class Operator:
         return Operator(box, space, space, entries)
 
     @staticmethod
+    def matrix(box: Box, component: Component, numbers: Sequence[Sequence[Scalar]]) -> Operator:
+        """A matrix that acts pointwise on copies of one component."""
+        (factors,) = Operator.identity(box, (component,)).entries[0, 0]
+        entries: dict[Position, Tensor] = {
+            (i, j): {factors: c} for i, row in enumerate(numbers) for j, c in enumerate(row) if c
+        }
+        return Operator(box, (component,) * len(numbers), (component,) * len(numbers[0]), entries)
+
+    @staticmethod
     def stack(box: Box, source: Space, parts: Iterable[Operator]) -> Operator:
         """The parts one above the other."""
         target: list[Component] = []

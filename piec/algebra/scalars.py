@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import cache
 from typing import TypeAlias
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
 Powers: TypeAlias = tuple[int, ...]
 Polynomial: TypeAlias = tuple[tuple[Powers, fmpq], ...]
@@ -183,22 +183,29 @@ def factors(scalar: Scalar) -> list[Ratio]:
 
 
 def linear_basis(scalars: Iterable[Scalar]) -> dict[Scalar, list[tuple[Scalar, fmpq]]]:
-    """Write each scalar as a rational combination of linearly independent ones.
+    """Write each scalar as a rational combination of 1 and the simplest independent ones.
 
-    The basis is 1 and the monomials over one common denominator q, less the leading monomial of
-    q, which 1 replaces. So a constant stays a multiple of 1 alone.
+    Monomials over a common denominator would also do, but they cancel badly in floating point.
     """
     distinct = list(dict.fromkeys(scalars))
-    pairs = _common(ONE, *distinct)
-    common = pairs.pop(0)[1]
+    ratios = [c for c in distinct if isinstance(c, Ratio)]
+    leads = [c.numerator.leading_coefficient() for c in ratios]
+    monic = [c / lead for c, lead in zip(ratios, leads, strict=True)]
+    functions: list[Scalar] = [ONE, *sorted(set(monic), key=lambda c: (len(repr(c)), repr(c)))]
+    pairs = _common(*functions)
+    common = pairs[0][1]
     for _, denominator in pairs:
         common *= denominator / common.gcd(denominator)
-    ring, lead = common.context(), common.monoms()[0]
-    monomial = cache(lambda powers: _reduced(ring.term(1, powers), common))
-    combinations: dict[Scalar, list[tuple[Scalar, fmpq]]] = {}
-    for scalar, (numerator, denominator) in zip(distinct, pairs, strict=True):
-        top = numerator * (common / denominator)
-        constant = top[lead]
-        rest = [(monomial(tuple(powers)), c) for powers, c in (top - constant * common).terms()]
-        combinations[scalar] = [(ONE, constant), *rest] if constant else rest
+    tops = [dict(_listed(top * (common / bottom))) for top, bottom in pairs]
+    monomials = sorted({powers for top in tops for powers in top})
+    reduced, rank = fmpq_mat([[top.get(m, ZERO) for top in tops] for m in monomials]).rref()
+    rows = reduced.tolist()[:rank]
+    basis = [functions[next(n for n, value in enumerate(row) if value)] for row in rows]
+    place = {function: n for n, function in enumerate(functions)}
+    combinations: dict[Scalar, list[tuple[Scalar, fmpq]]] = {
+        c: [(ONE, c)] for c in distinct if not isinstance(c, Ratio)
+    }
+    for c, lead, function in zip(ratios, leads, monic, strict=True):
+        weights = (row[place[function]] * lead for row in rows)
+        combinations[c] = [(b, w) for b, w in zip(basis, weights, strict=True) if w]
     return combinations

@@ -9,8 +9,8 @@ from flint import fmpq
 
 from piec.algebra import axis
 from piec.algebra.axis import IDENTITY, MEAN, RING, X, in_source, legendre
+from piec.algebra.domain import Box, Space
 from piec.algebra.operator import Operator
-from piec.algebra.tensors import Factors
 
 Kind: TypeAlias = Literal["derivative", "moment", "low", "high"]
 #: J u = int_0^x u - (1/2) int_0^1 u. It is skew, and its norm is at most 1/2.
@@ -58,9 +58,29 @@ class Derivative(NamedTuple):
 Norm: TypeAlias = tuple[Derivative, ...]
 
 
-def weight_factors(weight: int | None, axes: int) -> Factors:
-    """The weight of a block, up to sign: interned operators are monic, so it is x(x - 1)."""
-    return tuple(axis.axis(X * X - X)[1] if k == weight else IDENTITY for k in range(axes))
+class Ansatz(NamedTuple):
+    """The atoms of a Lyapunov functional V, and of the slack S in dV/dt + S + ... = 0.
+
+    Where the atoms of V are too rough to differentiate in time, V is also written as
+    sum_ij q_ij <u_i, z_j> over the states u and the atoms z in `lift`, and as that form is
+    symmetric, dV/dt = 2 sum_ij q_ij <d/dt u_i, z_j>.
+    """
+
+    norm: Norm
+    lyapunov: tuple[Block, ...]
+    slack: tuple[Block, ...]
+    lift: tuple[Atom, ...] = ()
+
+
+def plain_atoms(states: int, axes: int) -> list[Atom]:
+    """The states themselves."""
+    return [Atom(i, (Step(),) * axes) for i in range(states)]
+
+
+def weight_operator(box: Box, space: Space, weight: int | None) -> Operator:
+    """Multiplication by the weight of a block."""
+    identity = Operator.identity(box, space)
+    return identity if weight is None else identity.then(weight, axis.axis(X - X * X))
 
 
 def _step(row: Operator, k: int, step: Step) -> Operator:

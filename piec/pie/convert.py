@@ -110,8 +110,13 @@ def _refusal(system: System, equation: Equation) -> SpecError:
     return SpecError(f"the boundary conditions are not well-posed: {reason}", condition.location)
 
 
-def convert(system: System) -> Pie:
-    """Solve the boundary conditions for the boundary values, in exact arithmetic."""
+def convert(system: System, forced: bool = True) -> Pie:
+    """Solve the boundary conditions for the boundary values, in exact arithmetic.
+
+    Unless `forced`, the disturbances are zero and have no rows.
+    """
+    if not forced:
+        return replace(convert(without_inputs(system)), system=system)
     fields, states = _smoothed(system), len(system.states)
     shifts: dict[tuple[int, int], Shift] = {}
     while True:

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from piec.algebra.domain import Axis, Component
 from piec.algebra.scalars import Polynomial, Ratio, Scalar, from_polynomials, polynomials
-from piec.pie.atoms import Atom, Block, Derivative, Kind, Step
+from piec.pie.atoms import Ansatz, Atom, Block, Derivative, Kind, Step
 from piec.pie.system import Action, Expression, Factor, Field, Guard, Parameter, System, Term
 from piec.reading import exactly, fraction, integer, items, record, text
 
@@ -178,3 +178,23 @@ def read_derivative(data: object, fields: tuple[Field, ...]) -> Derivative:
     field, *orders = exactly(data, 1 + len(fields[0].orders))
     most = fields[integer(field, 0, len(fields) - 1)].orders
     return Derivative(field, tuple(integer(n, 0, m) for n, m in zip(orders, most, strict=True)))
+
+
+def dump_ansatz(ansatz: Ansatz) -> dict[str, Any]:
+    return {
+        "norm": [[part.field, *part.orders] for part in ansatz.norm],
+        "lyapunov": [dump_block(block) for block in ansatz.lyapunov],
+        "slack": [dump_block(block) for block in ansatz.slack],
+        "lift": [dump_atom(atom) for atom in ansatz.lift],
+    }
+
+
+def read_ansatz(data: object, states: tuple[Field, ...], fields: tuple[Field, ...]) -> Ansatz:
+    """Only the slack may hold disturbances."""
+    norm, lyapunov, slack, lift = record(data, "norm", "lyapunov", "slack", "lift")
+    return Ansatz(
+        tuple(read_derivative(part, states) for part in items(norm, 10_000, 1)),
+        tuple(read_block(block, states) for block in items(lyapunov, 10_000, 1)),
+        tuple(read_block(block, fields) for block in items(slack, 10_000)),
+        tuple(read_atom(atom, states) for atom in items(lift, 2000)),
+    )

@@ -76,6 +76,6 @@ class Problem:
 
 
 class Assemble(Protocol):
-    """out = sum_k c_k(values) table[k], for the functions c_k of one group."""
+    """out = sum_k c_k(values) table[k] for the functions of one group; with no table, the c_k."""
 
-    def __call__(self, group: int, values: Floats, table: Floats, out: Floats) -> None: ...
+    def __call__(self, group: int, values: Floats, table: Floats | None, out: Floats) -> None: ...

@@ -82,6 +82,12 @@ class Sdp:
                 return judge.minimise(constraints, method, outcome, *self.tables.objective)
             return outcome
 
+    def recall(self, values: Floats) -> Outcome | None:
+        """What this thread's last certificates and refutations settle with no solver."""
+        with self._threads:
+            judge = self._judge()
+            return None if self._load(judge.rows, values) is None else judge.reuse(True)
+
     def data(self, values: Floats) -> SdpData:
         """The raw matrix and the margin problem at these parameter values."""
         with self._threads:
@@ -94,6 +100,11 @@ class Sdp:
                 )
             form = self._constraints(rows, free_rank).margin_form()
         return SdpData(self.tables, rows.assembled[-self.tables.coefficients :].copy(), form)
+
+    @staticmethod
+    def constant(tables: Tables) -> Sdp:
+        """The SDP of tables that hold no parameter."""
+        return Sdp(tables, lambda _, table, out: np.copyto(out, table[0]), lambda _: [1])
 
     @property
     def conditioned(self) -> Conditioned:

@@ -1,0 +1,146 @@
+"""The matrix of an operator equation that is linear in unknown numbers x.
+
+A row is one coordinate of one entry of the operator: a product of one basis element per axis.
+Tensor products are never expanded into polynomials.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+from flint import fmpq
+
+from piec.algebra import axis
+from piec.algebra.axis import AxisOperator
+from piec.algebra.coordinates import Coordinates
+from piec.algebra.operator import Operator
+from piec.algebra.scalars import Ratio
+from piec.algebra.sparse import PRIME, Integers, Sparse, shadows
+
+_coordinates = lru_cache(maxsize=8)(Coordinates)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """sum_ij x[columns[i, j]] left[:, i] right[j, :], a term of equation number `equation`.
+
+    The operators hold no parameter. A negative column leaves the pair out. Of a `symmetric`
+    equation only the lower triangle is kept.
+    """
+
+    left: Operator
+    right: Operator
+    columns: Integers
+    equation: int = 0
+    symmetric: bool = False
+
+
+def triangle(order: int, start: int = 0) -> Integers:
+    """The columns of a symmetric matrix: its lower triangle by rows."""
+    i, j = np.indices((order, order), dtype=np.int64)
+    high = np.maximum(i, j)
+    columns: Integers = start + high * (high + 1) // 2 + np.minimum(i, j)
+    return columns
+
+
+class _Terms:
+    """The terms of an operator, as arrays."""
+
+    def __init__(self, operator: Operator) -> None:
+        terms = list(operator.terms())
+        self.exact = [c for _, (_, c) in terms if not isinstance(c, Ratio)]
+        assert len(self.exact) == len(terms), "parameters are hoisted before tabulating"
+        self.value, self.residue = shadows(self.exact)
+        self.row, self.column = np.array([at for at, _ in terms], dtype=np.int64).reshape(-1, 2).T
+        self.factors: list[list[AxisOperator]] = []
+        self.numbers: list[Integers] = []
+        for k in range(len(operator.box.axes)):
+            seen: dict[AxisOperator, int] = {}
+            numbers = [seen.setdefault(factors[k], len(seen)) for _, (factors, _) in terms]
+            self.factors.append(list(seen))
+            self.numbers.append(np.array(numbers, dtype=np.int64))
+
+
+class _Products:
+    """Every left term of a pairing composed with every right term that it meets."""
+
+    def __init__(self, pairing: Pairing, known: list[dict[AxisOperator, int]], width: int) -> None:
+        self.left, self.right = left, right = _Terms(pairing.left), _Terms(pairing.right)
+        columns = pairing.columns[np.ix_(left.column, right.row)]
+        wanted = columns >= 0
+        if pairing.symmetric:
+            wanted &= left.row[:, None] >= right.column
+        self.i, self.j = i, j = np.nonzero(wanted)
+        self.column = columns[i, j]
+        self.entry = (pairing.equation * width + left.row[i]) * width + right.column[j]
+        self.value = left.value[i] * right.value[j]
+        self.residue = left.residue[i] * right.residue[j] % PRIME
+        self.numbers: list[Integers] = []
+        self.scales: list[tuple[list[fmpq], Integers]] = []
+        for k, seen in enumerate(known):
+            count = len(right.factors[k])
+            codes = left.numbers[k][i] * count + right.numbers[k][j]
+            codes, which = np.unique(codes, return_inverse=True)
+            pairs = (divmod(code, count) for code in codes.tolist())
+            composed = [axis.compose(left.factors[k][a], right.factors[k][b]) for a, b in pairs]
+            numbers = [seen.setdefault(operator, len(seen)) for _, operator in composed]
+            self.numbers.append(np.array(numbers, dtype=np.int64)[which])
+            self.scales.append(([scale for scale, _ in composed], which))
+            value, residue = shadows(self.scales[-1][0])
+            self.value = self.value * value[which]
+            self.residue = self.residue * residue[which] % PRIME
+
+    def rows(self, radices: Sequence[int]) -> Integers:
+        """The entry and the factor along each axis, as the digits of one number."""
+        row: Integers = self.entry
+        for numbers, radix in zip(self.numbers, radices, strict=True):
+            row = row * radix + numbers
+        return row
+
+    def exact(self, n: int) -> fmpq:
+        start = self.left.exact[self.i[n]] * self.right.exact[self.j[n]]
+        return prod((scales[which[n]] for scales, which in self.scales), start=start)
+
+
+class Tabulation:
+    """`matrix` x = 0 exactly when every equation holds. Row numbers have gaps."""
+
+    def __init__(self, pairings: Sequence[Pairing], axes: int) -> None:
+        known: list[dict[AxisOperator, int]] = [{axis.IDENTITY: 0} for _ in range(axes)]
+        sizes = (max(len(p.left.target), len(p.right.source)) for p in pairings)
+        width = max(sizes, default=1)
+        self._products = [_Products(pairing, known, width) for pairing in pairings]
+        self._bases = [_coordinates(tuple(seen)) for seen in known]
+        self._radices = [len(seen) for seen in known]
+        self._strides = [prod(self._radices[k + 1 :]) for k in range(axes)]
+        parts = [
+            Sparse(p.rows(self._radices), p.column, p.value, p.residue) for p in self._products
+        ]
+        self.matrix = Sparse.joined(parts).summed()
+        for basis, stride in zip(self._bases, self._strides, strict=True):
+            self.matrix = basis.substitute(self.matrix, stride)
+
+    def exact(self, vectors: Mapping[int, tuple[int, fmpq]]) -> dict[tuple[int, int], fmpq]:
+        """`matrix` times some vectors, exactly, by (row, vector).
+
+        `vectors` gives a column its vector's number and its value there; the rest is zero.
+        """
+        total: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
+        wanted = np.fromiter(vectors, dtype=np.int64, count=len(vectors))
+        for products in self._products:
+            rows, columns = products.rows(self._radices).tolist(), products.column.tolist()
+            for n in np.flatnonzero(np.isin(products.column, wanted)).tolist():
+                vector, weight = vectors[columns[n]]
+                total[rows[n], vector] += products.exact(n) * weight
+        for basis, stride in zip(self._bases, self._strides, strict=True):
+            before, total = total, defaultdict(fmpq)
+            for (row, vector), value in before.items():
+                digit = row // stride % len(basis.exact)
+                for element, weight in basis.exact[digit] if value else ():
+                    total[row + (element - digit) * stride, vector] += value * weight
+        return total

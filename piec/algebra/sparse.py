@@ -1,0 +1,160 @@
+"""Sparse rational matrices held twice: in floating point, and exactly modulo a prime.
+
+The residues decide what is zero and what is independent; the floats only order the candidates,
+so that the rows chosen are well conditioned.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from flint import fmpq, nmod_mat
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpstrf
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
+
+PRIME = 2**31 - 1
+Integers: TypeAlias = NDArray[np.int64]
+Reals: TypeAlias = NDArray[np.floating[Any]]
+
+
+def residue(value: fmpq) -> int:
+    return int(value.p % PRIME) * pow(int(value.q % PRIME), -1, PRIME) % PRIME
+
+
+def shadows(values: Sequence[fmpq]) -> tuple[Reals, Integers]:
+    """Rationals in extended precision, which absorbs cancellation in sums, and as residues."""
+    high = [float(value) for value in values]
+    low = [float(v - fmpq(*h.as_integer_ratio())) for v, h in zip(values, high, strict=True)]
+    residues = np.array([residue(value) for value in values], dtype=np.int64)
+    return np.array(high, dtype=np.longdouble) + np.array(low), residues
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """Entries of a matrix, in any order."""
+
+    row: Integers
+    column: Integers
+    value: Reals
+    residue: Integers
+
+    @staticmethod
+    def joined(parts: Sequence[Sparse]) -> Sparse:
+        none = np.zeros(0, dtype=np.int64)
+        return Sparse(
+            np.concatenate([none, *(part.row for part in parts)]),
+            np.concatenate([none, *(part.column for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.value for part in parts)]),
+            np.concatenate([none, *(part.residue for part in parts)]),
+        )
+
+    def __getitem__(self, chosen: Any) -> Sparse:
+        return Sparse(
+            self.row[chosen], self.column[chosen], self.value[chosen], self.residue[chosen]
+        )
+
+    def transposed(self) -> Sparse:
+        return Sparse(self.column, self.row, self.value, self.residue)
+
+    def summed(self) -> Sparse:
+        """With one entry for each position, and no zeros."""
+        if not len(self.row):
+            return self
+        s = self[np.lexsort((self.column, self.row))]
+        new = (s.row[1:] != s.row[:-1]) | (s.column[1:] != s.column[:-1])
+        starts = np.flatnonzero(np.concatenate([[True], new]))
+        value, size = np.add.reduceat(s.value, starts), np.add.reduceat(abs(s.value), starts)
+        exact = np.add.reduceat(s.residue, starts) % PRIME
+        # One entry in 2^31 is a multiple of the prime by chance, but is then not tiny as well.
+        kept = (exact != 0) | (abs(value) > 1e-9 * size)
+        return Sparse(s.row[starts], s.column[starts], value, exact)[kept]
+
+    def equilibrated(self) -> Sparse:
+        """With each row scaled by a power of two, so that its largest entry is near 1."""
+        rows, local = np.unique(self.row, return_inverse=True)
+        largest = np.zeros(len(rows))
+        np.maximum.at(largest, local, abs(self.value).astype(float))
+        shifts = -np.frexp(largest)[1]
+        factors = np.array([pow(2, int(shift), PRIME) for shift in shifts], dtype=np.int64)
+        value, exact = np.ldexp(self.value, shifts[local]), self.residue * factors[local] % PRIME
+        return Sparse(self.row, self.column, value, exact)
+
+    def on_rows(self, rows: Integers) -> Sparse:
+        """Only these rows, numbered in this order."""
+        if not len(rows):
+            return self[:0]
+        order = np.argsort(rows)
+        place = order[np.searchsorted(rows, self.row, sorter=order) % len(rows)]
+        return Sparse(place, self.column, self.value, self.residue)[rows[place] == self.row]
+
+    def components(self) -> Iterator[Sparse]:
+        """The diagonal blocks: parts that share no row or column."""
+        if not len(self.row):
+            return
+        rows, columns = (np.unique(a, return_inverse=True)[1] for a in (self.row, self.column))
+        size = rows.max() + columns.max() + 2
+        graph = coo_array((np.ones(len(rows)), (rows, columns + rows.max() + 1)), (size, size))
+        labels = connected_components(graph, directed=False)[1][rows]
+        order = np.argsort(labels, kind="stable")
+        yield from (self[p] for p in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
+
+
+def _gram_residues(row: Integers, column: Integers, residues: Integers) -> Integers:
+    """A D A' for a pseudo-random diagonal D. Its rows depend on each other as those of A do."""
+    weights = np.random.RandomState(0).randint(1, PRIME, column.max() + 1, dtype=np.int64)
+    right = csr_array((residues * weights[column] % PRIME, (column, row)))
+    total = np.zeros((row.max() + 1,) * 2, dtype=np.int64)
+    # Digits of 11 bits keep sums of up to 2^21 products inside 64 bits.
+    for shift in (22, 11, 0):
+        left = csr_array(((residues >> shift) & 2047, (row, column)))
+        total = ((total << 11) + (left @ right).toarray() % PRIME) % PRIME
+    return total
+
+
+def _pivots(matrix: Integers) -> list[int]:
+    """The first independent columns."""
+    size = len(matrix)
+    reduced, rank = nmod_mat(size, size, matrix.ravel().tolist(), PRIME).rref()
+    pivots: list[int] = []
+    for column in range(size):
+        if len(pivots) < rank and reduced[len(pivots), column]:
+            pivots.append(column)
+    return pivots
+
+
+def _best_first(row: Integers, column: Integers, value: Reals, favoured: NDArray[Any]) -> Integers:
+    """The order in which pivoted Cholesky takes the rows."""
+    matrix = csr_array((value.astype(float), (row, column)))
+    gram = (matrix @ matrix.T).toarray()
+    # The tiny slope breaks ties the same way on every machine.
+    scale = np.where(favoured, 1e3, 1.0) * (1 - 1e-6 * np.arange(len(gram)))
+    scale /= np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    order: Integers = dpstrf(gram * scale * scale[:, None], lower=1, tol=1e-13)[1] - 1
+    return order[np.argsort(~favoured[order], kind="stable")]
+
+
+def independent_rows(
+    matrix: Sparse, first: Integers | None = None, in_order: bool = False
+) -> Integers:
+    """A basis of the rows, by exact elimination, in increasing order.
+
+    It holds the rows `first` if they are independent. With `in_order` it is the earliest basis.
+    """
+    chosen = [np.zeros(0, dtype=np.int64)]
+    for part in matrix.components():
+        rows, row = np.unique(part.row, return_inverse=True)
+        column = np.unique(part.column, return_inverse=True)[1]
+        if len(rows) > 1:
+            order = np.arange(len(rows))
+            if not in_order:
+                favoured = np.isin(rows, [] if first is None else first)
+                order = _best_first(row, column, part.value, favoured)
+            gram = _gram_residues(row, column, part.residue)
+            rows = rows[order[_pivots(gram[np.ix_(order, order)])]]
+        chosen.append(rows)
+    return np.sort(np.concatenate(chosen))

@@ -1,0 +1,80 @@
+"""Linear PI Inequalities: decision variables, and homogeneous equations between operators.
+
+An inequality is an equation with a positive slack, and a constant term is multiplied by a positive
+scalar variable. So every LPI is A(p) x = 0 with some blocks of x positive definite.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from piec.algebra.bilinear import triangle
+from piec.algebra.domain import Box, Space
+from piec.algebra.operator import Operator
+from piec.algebra.sparse import Integers
+from piec.ir.nodes import Node, Unknown, Variable, constant
+from piec.pie.atoms import weight_operator
+
+
+class Equation(NamedTuple):
+    """expression = 0. It is `symmetric` if the expression is self-adjoint by construction."""
+
+    expression: Node
+    symmetric: bool
+
+
+@dataclass
+class Program:
+    box: Box
+    #: Parameters of the LPI alone, which come after those of the box.
+    extras: tuple[str, ...] = ()
+    variables: list[Variable] = field(default_factory=list)
+    equations: list[Equation] = field(default_factory=list)
+    #: Minimise the first scalar over the second, which is positive.
+    objective: tuple[Variable, Variable] | None = None
+
+    def variable(
+        self, name: str, rows: int = 1, columns: int = 1, positive: bool = False
+    ) -> Variable:
+        self.variables.append(Variable(name, rows, columns, positive))
+        return self.variables[-1]
+
+    def times(self, scalar: Variable, space: Space) -> Node:
+        """A scalar variable times the identity."""
+        return Unknown(self.box, space, space, scalar)
+
+    def matrix(self, name: str, left: Space, right: Space, positive: bool = False) -> Node:
+        """A new matrix variable between copies of one component."""
+        return Unknown(self.box, left, right, self.variable(name, len(left), len(right), positive))
+
+    def gram(self, name: str, space: Space, weight: int | None) -> Node:
+        """X w for a new positive matrix X, and w = 1 or x(1 - x) along the axis `weight`."""
+        block = self.matrix(name, space, space, positive=True)
+        if weight is None:
+            return block
+        operator: Operator = weight_operator(self.box, space, weight)
+        return block @ constant(operator, f"w_{self.box.axes[weight].name}")
+
+    def require_zero(self, expression: Node, symmetric: bool = True) -> None:
+        self.equations.append(Equation(expression, symmetric))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.box.parameters + self.extras
+
+    @property
+    def blocks(self) -> tuple[int, ...]:
+        return tuple(v.rows for v in self.variables if v.positive)
+
+    def columns(self) -> dict[Variable, Integers]:
+        """The SDP's column for each entry: the positive variables first, as they were made."""
+        layout: dict[Variable, Integers] = {}
+        start = 0
+        for v in sorted(self.variables, key=lambda v: not v.positive):
+            plain = np.arange(start, start + v.rows * v.columns).reshape(v.rows, v.columns)
+            layout[v] = triangle(v.rows, start) if v.positive else plain
+            start = int(layout[v][-1, -1]) + 1
+        return layout

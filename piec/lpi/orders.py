@@ -1,0 +1,97 @@
+"""What the orders and degrees in the equations say about norms, families and levels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from math import ceil
+
+from piec.lpi.bases import heads, roughness, top_orders
+from piec.pie.atoms import Atom, Derivative, Norm
+from piec.pie.system import Expression, System, Term
+
+
+def order(term: Term) -> int:
+    return sum(factor.derivative for factor in term.factors)
+
+
+def _count(term: Term, *actions: str) -> int:
+    return sum(factor.action in actions for factor in term.factors)
+
+
+def _degree(term: Term) -> int:
+    return sum(factor.power + factor.inner for factor in term.factors)
+
+
+def _rate_terms(system: System) -> Iterator[tuple[int, Term]]:
+    return ((i, term) for i, rate in enumerate(system.dynamics) for term in rate.terms)
+
+
+def energy_orders(system: System) -> list[int]:
+    """Where u drives v through j derivatives and v drives u through none, u gets j / 2 more."""
+    highest: dict[tuple[int, int], int] = {}
+    for i, term in _rate_terms(system):
+        if _count(term, "multiply") == len(term.factors):
+            highest[i, term.source] = max(highest.get((i, term.source), 0), order(term))
+    orders = [0] * len(system.states)
+    for (i, j), there in highest.items():
+        if (j, i) in highest:
+            orders[i] = max(orders[i], (highest[j, i] - there) // 2)
+    return orders
+
+
+def candidate_norms(system: System) -> list[Norm]:
+    """L2, energy, one derivative more on diffusing fields, and their mixed derivatives too."""
+    energy = energy_orders(system)
+    diffuses = [
+        any(term.source == i and order(term) > 1 for term in rate.terms)
+        for i, rate in enumerate(system.dynamics)
+    ]
+    stronger = [e + more for e, more in zip(energy, diffuses, strict=True)]
+
+    def norm(tops: Sequence[int], mixed: bool = False) -> Norm:
+        return tuple(
+            Derivative(i, orders)
+            for i, state in enumerate(system.states)
+            for orders in product(*(range(min(n, tops[i]) + 1) for n in state.orders))
+            if sum(orders) <= tops[i] or (mixed and diffuses[i])
+        )
+
+    norms = norm([0] * len(energy)), norm(energy), norm(stronger), norm(stronger, mixed=True)
+    return list(dict.fromkeys(norms))
+
+
+def bounded_families(norm: Norm) -> tuple[Atom, ...]:
+    """The families that a norm bounds: its derivatives, and boundary values of the lower ones."""
+    families = (family for part in norm for family in heads(part.field, part.orders))
+    return tuple(dict.fromkeys(families))
+
+
+def possible_families(system: System, norm: Norm, fields: int) -> tuple[Atom, ...]:
+    """The families that dV/dt could dominate: it has at most half the equations' order to spare."""
+    tops = top_orders(part.atom for part in norm)
+    spare = [
+        order(term) + _count(term, "low", "high") / 2 + tops[i] - tops.get(term.source, 0)
+        for i, term in _rate_terms(system)
+    ]
+    return tuple(
+        family
+        for i, field in enumerate(system.fields[:fields])
+        for family in heads(i, field.orders)
+        if roughness(family) <= tops.get(i, 0) + max([0, *spare]) / 2
+    )
+
+
+def slack_level(
+    system: System, norm: Norm, slack: Sequence[Atom], level: int, outputs: Sequence[Expression]
+) -> int:
+    """The least level of a slack that holds every term of dV/dt, for V of this `level`."""
+    e, k = top_orders(part.atom for part in norm), top_orders(slack)
+    needed = [level, *k.values()]
+    for i, term in _rate_terms(system):
+        degree = _degree(term) + _count(term, "lower", "full") - order(term)
+        needed.append(level + ceil((degree + k.get(i, 0) + k.get(term.source, 0)) / 2 - e[i]))
+    for term in (term for output in outputs for term in output.terms):
+        integrals = ceil(_count(term, "lower", "full") / 2)
+        needed.append(k.get(term.source, 0) + _degree(term) - order(term) + integrals)
+    return max(needed)

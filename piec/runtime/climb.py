@@ -1,0 +1,91 @@
+"""Which rungs of the ladder to solve, and in which order."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import NamedTuple
+
+from piec.runtime.margin import ROOM, Outcome
+from piec.runtime.problem import Rung
+from piec.runtime.sdp import Sdp
+from piec.runtime.tables import Floats
+
+#: A bound has settled once a richer V improves it by less than this share.
+_SETTLED = 1e-4
+
+
+class Attempt(NamedTuple):
+    """The outcome of one rung at one vector of values."""
+
+    rung: int
+    vector: Floats
+    outcome: Outcome
+
+    @property
+    def certified(self) -> bool:
+        return self.outcome.status == "certified"
+
+    @property
+    def roomy(self) -> bool:
+        """Whether the margin leaves room for exact rounding."""
+        return self.certified and self.outcome.margin > ROOM * self.outcome.residual
+
+
+class Climber:
+    """The SDPs of one ladder. Threads may share it."""
+
+    def __init__(self, rungs: Sequence[Rung], build: Callable[[int], Sdp]) -> None:
+        self.rungs, self._build = rungs, build
+        self._sdps: dict[int, Sdp] = {}
+        self._local = threading.local()
+
+    def sdp(self, rung: int) -> Sdp:
+        return self._sdps.get(rung) or self._sdps.setdefault(rung, self._build(rung))
+
+    def attempt(
+        self, rung: int, vector: Floats, solver: str, warm: bool = True, early: bool = True
+    ) -> Attempt:
+        return Attempt(rung, vector, self.sdp(rung).solve(vector, solver, warm, early))
+
+    def climb(
+        self, vector: Floats, solver: str, warm: bool, hopeless: Callable[[], bool]
+    ) -> Attempt:
+        """The first rung that certifies, or for a bound the best; else the nearest miss.
+
+        `hopeless` is asked once the cheapest rung has failed.
+        """
+        if not self.rungs:
+            return Attempt(-1, vector, Outcome("infeasible", -inf))
+        last = getattr(self._local, "rung", 0) if warm else 0
+        if last and (outcome := self.sdp(last).recall(vector)) and outcome.status == "certified":
+            return Attempt(last, vector, outcome)
+        best = self.attempt(0, vector, solver, warm)
+        bounds = self.rungs[0].tables.objective is not None
+        if len(self.rungs) > 1 and (best.certified or not hopeless()):
+            for rung in range(1, len(self.rungs)):
+                if best.roomy and not bounds:
+                    break
+                before, now = best, self.attempt(rung, vector, solver, warm)
+                best = min(before, now, key=_merit)
+                if self._settled(before, now):
+                    break
+        if best.certified and not bounds:
+            self._local.rung = best.rung
+        return best
+
+    def _settled(self, before: Attempt, now: Attempt) -> bool:
+        old, new = before.outcome.value, now.outcome.value
+        richer = self.rungs[now.rung].level > self.rungs[before.rung].level
+        return richer and old is not None and new is not None and abs(old - new) < _SETTLED * new
+
+
+def _merit(attempt: Attempt) -> tuple[bool, bool, float]:
+    """Smaller is better."""
+    value = attempt.outcome.value
+    return (
+        not attempt.certified,
+        not attempt.roomy,
+        -attempt.outcome.margin if value is None else value,
+    )
