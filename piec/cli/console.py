@@ -1,0 +1,105 @@
+"""What a command prints: its report on standard output, and all else on standard error."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from dataclasses import dataclass
+from typing import Any
+
+#: What a shell reports of a command that Ctrl-C ended.
+INTERRUPTED = 130
+#: Seconds of silence before progress is shown, and the least length of a step that is shown.
+_PATIENCE, _BRIEF = 1.0, 0.1
+
+
+@dataclass(frozen=True)
+class Report:
+    """The outcome of a command, as JSON `data` and as `lines` of text."""
+
+    data: dict[str, Any]
+    lines: Iterable[str]
+    status: int = 0
+
+    def render(self, as_json: bool) -> str:
+        if as_json:
+            return json.dumps(_plain(self.data), allow_nan=False) + "\n"
+        return "".join(f"{line}\n" for line in self.lines)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    with suppress(OverflowError):
+        if math.isfinite(value := float(value)):
+            return value
+    return None
+
+
+def tell(message: str) -> None:
+    """Write to standard error, which may be closed."""
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(message, file=sys.stderr, flush=True)
+
+
+class Progress:
+    """Called with each step as it starts. A quick command stays silent."""
+
+    def __init__(self) -> None:
+        self.started = time.monotonic()
+        self._timer: threading.Timer | None = None
+
+    def __call__(self, step: str) -> None:
+        self.stop()
+        delay = max(_BRIEF, self.started + _PATIENCE - time.monotonic())
+        self._timer = threading.Timer(delay, tell, [f"piec: {step} ..."])
+        self._timer.daemon = True
+        self._timer.start()
+
+    def stop(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer.join()
+
+
+@contextmanager
+def working(as_json: bool) -> Iterator[Progress]:
+    """Keeps standard output clear, under --json also of what C code and subprocesses print."""
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = lambda message, *_, **__: tell(f"piec: warning: {message}")
+        if as_json:
+            with suppress(OSError):
+                stack.callback(os.close, kept := os.dup(1))
+                stack.callback(os.dup2, kept, 1)
+                os.dup2(2, 1)
+                stack.callback(sys.stdout.flush)
+        stack.enter_context(redirect_stdout(sys.stderr))
+        stack.callback((progress := Progress()).stop)
+        yield progress
+
+
+def deliver(text: str) -> None:
+    """Write to standard output. What its encoding lacks is escaped."""
+    if sys.stdout is not None:
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+
+
+def seal() -> None:
+    """Drop whatever else is printed on standard output, such as by a spec's exit handler."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
