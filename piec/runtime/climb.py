@@ -44,10 +44,13 @@ class Climber:
     def sdp(self, rung: int) -> Sdp:
         return self._sdps.get(rung) or self._sdps.setdefault(rung, self._build(rung))
 
+    def sdp_at(self, rung: int, vector: Floats) -> Sdp:
+        return self.sdp(rung)
+
     def attempt(
         self, rung: int, vector: Floats, solver: str, warm: bool = True, early: bool = True
     ) -> Attempt:
-        return Attempt(rung, vector, self.sdp(rung).solve(vector, solver, warm, early))
+        return Attempt(rung, vector, self.sdp_at(rung, vector).solve(vector, solver, warm, early))
 
     def climb(
         self, vector: Floats, solver: str, warm: bool, hopeless: Callable[[], bool]
@@ -59,7 +62,11 @@ class Climber:
         if not self.rungs:
             return Attempt(-1, vector, Outcome("infeasible", -inf))
         last = getattr(self._local, "rung", 0) if warm else 0
-        if last and (outcome := self.sdp(last).recall(vector)) and outcome.status == "certified":
+        if (
+            last
+            and (outcome := self.sdp_at(last, vector).recall(vector))
+            and outcome.status == "certified"
+        ):
             return Attempt(last, vector, outcome)
         best = self.attempt(0, vector, solver, warm)
         bounds = self.rungs[0].tables.objective is not None

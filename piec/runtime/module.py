@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
+from math import inf, nextafter, sqrt
 from typing import TYPE_CHECKING, Any
 
 from piec.errors import InputError
@@ -122,6 +123,14 @@ class Module:
             attempt = self.with_rate(attempt, solver)
         return Result(self, given, attempt)
 
+    def value(self, attempt: Attempt) -> float | None:
+        if attempt.certified and self.problem.analysis == "decay":
+            return float(attempt.vector[-1])
+        value = attempt.outcome.value
+        if value is None or self.problem.analysis == "lpi":
+            return value
+        return nextafter(sqrt(max(value, 0.0)), inf)
+
     def with_rate(self, stable: Attempt, solver: str, climber: Climber | None = None) -> Attempt:
         """The largest rate of decay, from a certificate for the rate 0."""
 
@@ -133,7 +142,7 @@ class Module:
         estimate = self.estimate(stable.vector, accurate=True)
         known = estimate.verdict == "stable" and estimate.eigenvalue is not None
         slowest = -estimate.eigenvalue.real if known and estimate.eigenvalue else None
-        limit = float("inf") if slowest is None else slowest + estimate.error
+        limit = inf if slowest is None else slowest + estimate.error
         return fastest(
             attempt, lambda a: self.centred(a, solver, climber).outcome.margin, stable, slowest
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from functools import cached_property
-from math import inf, nextafter, sqrt
 from typing import TYPE_CHECKING, Any
 
 from piec.errors import InputError, ProofError
@@ -15,6 +14,7 @@ from piec.runtime.tables import Floats
 if TYPE_CHECKING:
     from piec.algebra.operator import Operator
     from piec.pie.atoms import Norm
+    from piec.pie.corners import Ranges
     from piec.proof.certificate import Certificate
     from piec.proof.layout import Leaf, Split
     from piec.runtime.kernels import Kernel
@@ -50,12 +50,7 @@ class Result:
     @property
     def value(self) -> float | None:
         """The rate of decay, the bound on a gain, or the objective of a user's LPI."""
-        if self.certified and self.analysis == "decay":
-            return float(self._attempt.vector[-1])
-        value = self._attempt.outcome.value
-        if value is None or self.analysis == "lpi":
-            return value
-        return nextafter(sqrt(max(value, 0.0)), inf)
+        return self._module.value(self._attempt)
 
     @property
     def level(self) -> int | None:
@@ -76,9 +71,12 @@ class Result:
     @cached_property
     def advice(self) -> str:
         """What to do next, if not certified."""
+        return "" if self.certified else self._advice()
+
+    def _advice(self) -> str:
         from piec.runtime.advice import advise
 
-        return "" if self.certified else advise(self._module, self._attempt.vector)
+        return advise(self._module, self._attempt.vector)
 
     def prove(self) -> Certificate:
         """An exact certificate, already checked. Raises `ProofError` if there is none."""
@@ -94,11 +92,13 @@ class Result:
             raise ProofError("the result is not certified, so there is nothing to prove")
         return Certificate.of(self._module.problem.system, self.analysis, *self._proof())
 
-    def _proof(self) -> tuple[list[tuple[Any, Any]], Leaf | Split]:
+    def _proof(self) -> tuple[Ranges, Leaf | Split]:
         from piec.runtime.rounding import rounded
 
-        ranges = [(value, value) for value in self._module.parameters.exact(self._given)]
-        return rounded(self._module, self._module.climber, self._attempt, ranges, self.value)
+        module = self._module
+        point = module.parameters.exact(self._given)[: len(module.problem.system.parameters)]
+        ranges = [(value, value) for value in point]
+        return ranges, rounded(module, module.climber, self._attempt, ranges)
 
     @property
     def K(self) -> float | None:

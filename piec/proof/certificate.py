@@ -1,0 +1,108 @@
+"""A certificate as users hold it: saved, loaded, checked and read."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import replace
+from fractions import Fraction
+
+from piec.errors import CertificateError, ProofError
+from piec.files import write_whole
+from piec.pie.atoms import Norm
+from piec.pie.convert import without_inputs
+from piec.pie.corners import Ranges
+from piec.pie.serial import dump_system
+from piec.pie.system import System
+from piec.proof import layout
+from piec.proof.check import derive
+from piec.proof.layout import GAINS, Claim, Document, Leaf, Split, leaves
+from piec.proof.statement import statement
+
+__all__ = ["Certificate"]
+
+MAX_BYTES = 2**27
+
+
+def subject(system: System, analysis: str) -> System:
+    """The part of a system that an analysis speaks of."""
+    return system if analysis in GAINS else replace(without_inputs(system), outputs=())
+
+
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """A repeated key could show a reader one claim and the checker another."""
+    if len(found := dict(pairs)) < len(pairs):
+        raise ValueError("an object repeats a key")
+    return found
+
+
+class Certificate:
+    """A claim about a system, and its proof. One that is loaded is unchecked until `check`."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+
+    @staticmethod
+    def of(system: System, analysis: str, ranges: Ranges, proof: Leaf | Split) -> Certificate:
+        """With the claim that the checker derives from the proof."""
+        system = subject(system, analysis)
+        claim = derive(system, ranges, analysis, proof)
+        return Certificate(Document(system, ranges, analysis, claim, proof))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Certificate:
+        name = os.fspath(path)
+        try:
+            with open(path, "rb") as file:
+                if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                    raise ValueError(f"it is larger than {MAX_BYTES >> 20} MB")
+                content = file.read(MAX_BYTES)
+            return Certificate(layout.read(json.loads(content, object_pairs_hook=_unique)))
+        except OSError as error:
+            raise CertificateError(f"cannot read {name}: {error.strerror}") from None
+        except (json.JSONDecodeError, UnicodeError, RecursionError):
+            raise CertificateError(f"{name} is no certificate: it is not whole JSON") from None
+        except ValueError as error:
+            raise CertificateError(f"{name} is no certificate: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        parts = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in layout.dump(self.document).items())
+        write_whole(path, "{\n" + ",\n".join(parts) + "\n}\n")
+
+    def check(self) -> None:
+        """Raise `ProofError` unless the proof gives exactly the claim."""
+        system, ranges, analysis, claim, proof = self.document
+        derived = derive(system, ranges, analysis, proof)
+        for name, claimed, found in zip(Claim._fields, claim, derived, strict=True):
+            if claimed != found:
+                raise ProofError(f"the claimed {name} is not the one that the proof gives")
+
+    def is_about(self, system: System) -> bool:
+        """Whether this is the stored system, whatever the defaults of its parameters."""
+        own = self.document.system
+        if dump_system(subject(system, self.analysis)) != dump_system(own):
+            return False
+        pairs = zip(system.parameters, self.document.ranges, strict=True)
+        return all(low <= p.default <= high for p, (low, high) in pairs if p.constant)
+
+    def statement(self) -> str:
+        """The system and the claim in words."""
+        return statement(self.document)
+
+    @property
+    def analysis(self) -> str:
+        return self.document.analysis
+
+    @property
+    def claim(self) -> Claim:
+        return self.document.claim
+
+    @property
+    def parameters(self) -> dict[str, Fraction | tuple[Fraction, Fraction]]:
+        names = (p.name for p in self.document.system.parameters)
+        ends = ((Fraction(str(low)), Fraction(str(high))) for low, high in self.document.ranges)
+        return {name: a if a == b else (a, b) for name, (a, b) in zip(names, ends, strict=True)}
+
+    @property
+    def derivatives(self) -> Norm:
+        return next(leaves(self.document.proof, self.document.ranges))[0].ansatz.norm
