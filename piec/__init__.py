@@ -11,8 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from piec.driver import compile
-    from piec.errors import InputError, OperatorError, PiecError, SpecError, ToolchainError
+    from piec.errors import (
+        InputError,
+        OperatorError,
+        PiecError,
+        SimulationWarning,
+        SpecError,
+        ToolchainError,
+    )
     from piec.frontend.model import Model
+    from piec.inequalities import LPI
     from piec.operators.domain import Domain
     from piec.operators.equation import pie_of
     from piec.operators.pi import PI
@@ -21,12 +29,14 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "LPI",
     "PI",
     "Domain",
     "InputError",
     "Model",
     "OperatorError",
     "PiecError",
+    "SimulationWarning",
     "SpecError",
     "ToolchainError",
     "compile",
@@ -38,10 +48,12 @@ __all__ = [
 _HOMES = {
     "Domain": "operators.domain",
     "InputError": "errors",
+    "LPI": "inequalities",
     "Model": "frontend.model",
     "OperatorError": "errors",
     "PI": "operators.pi",
     "PiecError": "errors",
+    "SimulationWarning": "errors",
     "SpecError": "errors",
     "ToolchainError": "errors",
     "compile": "driver",

@@ -10,6 +10,7 @@ __all__ = [
     "OperatorError",
     "PiecError",
     "ProofError",
+    "SimulationWarning",
     "SolverError",
     "SpecError",
     "ToolchainError",
@@ -62,3 +63,13 @@ class ToolchainError(PiecError, RuntimeError):
 
 class SolverError(ToolchainError):
     """An outside solver is missing or crashed."""
+
+
+class SimulationWarning(UserWarning):
+    """A simulation may be inaccurate, or starts from another state than the one given."""
+
+
+def shorten(thing: object, width: int = 120) -> str:
+    """A term as one line of a message."""
+    text = " ".join(str(thing).split())
+    return text if len(text) <= width else f"{text[: width - 3]}..."

@@ -11,8 +11,11 @@ __all__ = [
     "MAX_GRID",
     "MAX_LEVEL",
     "MAX_ORDER",
+    "MAX_RESOLUTION",
+    "MAX_SAMPLES",
     "MAX_STATES",
     "MAX_TERMS",
+    "MAX_UNKNOWNS",
     "require",
 ]
 
@@ -32,6 +35,8 @@ MAX_TERMS = 50_000
 MAX_LEVEL = 12
 #: Points of a sweep.
 MAX_GRID = 1_000_000
+#: Of a simulation: polynomials along an axis, unknowns, and unknowns or grid points times steps.
+MAX_RESOLUTION, MAX_UNKNOWNS, MAX_SAMPLES = 1000, 5000, 50_000_000
 
 
 def require(value: int, limit: int, what: str, mend: str) -> None:

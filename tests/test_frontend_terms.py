@@ -13,9 +13,9 @@ from sympy import Integral, Rational, pi
 
 from piec import InputError, Model, SpecError
 from piec.algebra.scalars import parameter
-from piec.frontend.expressions import function
 from piec.frontend.normalise import normalise
 from piec.frontend.numbers import exact, to_scalar, to_sympy
+from piec.runtime.formulas import function
 
 s, q = sympy.symbols("s q")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from piec.errors import LimitError, SpecError
+from piec.errors import LimitError, SpecError, shorten
 
 __all__ = ["at", "caller", "shorten"]
 
@@ -33,9 +33,3 @@ def at(location: str) -> Iterator[None]:
         raise LimitError(f"{location}: {error}" if location else str(error)) from None
     except RecursionError:
         raise SpecError("the expression is nested too deeply; expand it", location) from None
-
-
-def shorten(thing: object, width: int = 120) -> str:
-    """A term as one line of a message."""
-    text = " ".join(str(thing).split())
-    return text if len(text) <= width else f"{text[: width - 3]}..."

@@ -33,8 +33,8 @@ def number(scalar: Scalar, point: Point) -> float:
 
 def basis(points: Floats, size: int) -> Floats:
     """The first `size` polynomials at points of [0, 1], along a new last axis."""
-    values: Floats = legvander(2 * points - 1, size - 1) * np.sqrt(2 * np.arange(size) + 1)
-    return values
+    values = legvander(2 * points - 1, size - 1) * np.sqrt(2 * np.arange(size) + 1)
+    return np.asarray(values, dtype=np.float64)
 
 
 @lru_cache(maxsize=64)
@@ -64,6 +64,13 @@ def derivative(array: Floats, orders: Sequence[int], transposed: bool = False) -
             matrix = differentiation(array.shape[k])
             array = along(array, k, matrix.T if transposed else matrix)
     return array
+
+
+def resized(array: Floats, shape: Shape) -> Floats:
+    """The coefficients, cut or padded with zeros."""
+    result, common = np.zeros(shape), tuple(map(slice, map(min, array.shape, shape)))
+    result[common] = array[common]
+    return result
 
 
 def slices(shapes: Sequence[Shape]) -> list[slice]:

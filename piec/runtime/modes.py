@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import eig
 
 from piec.runtime.galerkin import is_symmetric
 from piec.runtime.tables import Floats
@@ -44,6 +45,25 @@ def modes(matrix: Floats, smooth: int) -> Modes:
     upper = values.imag >= 0
     rough = np.linalg.norm(vectors[smooth:, upper], axis=0)
     return Modes(values[upper].astype(complex), rough <= _ROUGH)
+
+
+def tamed(rates: Floats, smooth: int, until: float) -> Floats:
+    """[M, B] of z' = M z + B a, with time reversed in unresolved modes that outgrow all others.
+
+    The discretisation invents those, and a smooth solution leaves them at rest. They keep their
+    point of rest, and now return to it.
+    """
+    M = rates[:, : len(rates)]
+    if is_symmetric(M) or np.linalg.eigvalsh(M + M.T)[-1] * until < 1:
+        return rates
+    values, left, right = eig(M, left=True)
+    resolved = np.linalg.norm(right[smooth:], axis=0) <= _ROUGH
+    wild = values.real > 2 * values.real[resolved].max(initial=0.0) + 1 / until
+    if not wild.any():
+        return rates
+    dual, modes = left[:, wild].conj().T, right[:, wild]
+    result: Floats = rates - 2 * (modes @ np.linalg.solve(dual @ modes, dual @ rates)).real
+    return result
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import sympy
 from numpy.typing import ArrayLike, NDArray
-from sympy.core.function import AppliedUndef
 
-from piec.errors import InputError
-from piec.frontend.location import shorten
+from piec.errors import InputError, shorten
 
 __all__ = ["function"]
 
@@ -71,6 +68,9 @@ def _unknown(name: str, variables: Sequence[str]) -> str:
 
 
 def _from_sympy(formula: Any, variables: Sequence[str]) -> Callable[..., Any]:
+    import sympy
+    from sympy.core.function import AppliedUndef
+
     try:
         expression = sympy.sympify(formula, strict=True)
     except sympy.SympifyError:
