@@ -17,7 +17,9 @@ def run(options: Namespace, progress: Progress) -> Report:
         raise InputError(f"{name} is both searched and set; drop its --set")
     package = target.open_package(options, progress)
     progress(f"searching over {name}")
-    found = package.search(name, a, b, tolerance, values=values, solver=options.solver)
+    found = package.search(
+        name, float(a), float(b), tolerance, values=values, solver=options.solver
+    )
     report = verdict.conclude(found.result, options, progress)
     notes = package.problem.notes
     data = report.data | {
