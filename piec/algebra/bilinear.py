@@ -116,7 +116,7 @@ class Tabulation:
         width = max(sizes, default=1)
         self._products = [_Products(pairing, known, width) for pairing in pairings]
         self._bases = [_coordinates(tuple(seen)) for seen in known]
-        self._radices = [len(seen) for seen in known]
+        self._radices = [basis.radix for basis in self._bases]
         self._strides = [prod(self._radices[k + 1 :]) for k in range(axes)]
         parts = [
             Sparse(p.rows(self._radices), p.column, p.value, p.residue) for p in self._products
@@ -140,7 +140,7 @@ class Tabulation:
         for basis, stride in zip(self._bases, self._strides, strict=True):
             before, total = total, defaultdict(fmpq)
             for (row, vector), value in before.items():
-                digit = row // stride % len(basis.exact)
+                digit = row // stride % basis.radix
                 for element, weight in basis.exact[digit] if value else ():
                     total[row + (element - digit) * stride, vector] += value * weight
         return total

@@ -1,38 +1,64 @@
-"""Exact coordinates for one-axis operators, in a basis drawn from the operators themselves."""
+"""Exact coordinates for one-axis operators, in a basis that keeps equations well conditioned.
+
+With p_a the Legendre polynomials, the basis is the multipliers p_a(x), the smooth kernels
+p_a(x) p_b(s), and the kernels sign(x - s) (x - s)^n p_a((x + s) / 2) / 2. Each part of the last
+kind is one order of smoothing. Monomials lose a factor of 1e10 or more in condition by level 4.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
+from math import factorial
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mpoly
 
-from piec.algebra.axis import AxisOperator
+from piec.algebra.axis import FULL, LOWER, RING, AxisOperator, Monomial, S, X
 from piec.algebra.sparse import PRIME, Integers, Sparse, shadows
 
 
-class Coordinates:
-    """The basis is the first independent operators by degree.
+@cache
+def _power(n: int, in_source: bool) -> fmpq_mpoly:
+    """x^n or s^n in the Legendre basis, where x^a stands for p_a(x)."""
+    terms = (
+        fmpq((2 * a + 1) * factorial(n) ** 2, factorial(n - a) * factorial(n + a + 1))
+        * (S if in_source else X) ** a
+        for a in range(n + 1)
+    )
+    return sum(terms, RING.constant(0))
 
-    Most operators then have few coordinates, and these are of moderate size, which monomials
-    would not give.
-    """
+
+@cache
+def _expanded(key: Monomial) -> fmpq_mpoly:
+    """A monomial's coordinates as a polynomial, in which the third variable marks the part."""
+    (part, a, b), mark = key, RING.gen(2)
+    smooth = _power(a, False) * _power(b, True)
+    if part != LOWER:
+        return smooth * mark**part
+    centred = ((X + S / 2) ** a * (X - S / 2) ** b).terms()
+    odd = sum((c * _power(int(m), False) * S**n for (m, n, _), c in centred), RING.constant(0))
+    return odd * mark**LOWER + smooth * mark**FULL / 2
+
+
+@cache
+def _coordinates(operator: AxisOperator) -> tuple[list[tuple[object, ...]], list[fmpq]]:
+    total = sum((_expanded(key) * c for key, c in operator.monomials.items()), RING.constant(0))
+    return list(total.monoms()), total.coeffs()
+
+
+class Coordinates:
+    """Those of some operators. Basis elements are numbered below `radix`, as the operators are."""
 
     def __init__(self, operators: Sequence[AxisOperator]) -> None:
-        order = sorted(range(len(operators)), key=lambda n: operators[n].degree)
-        keys = sorted({key for operator in operators for key in operator.monomials})
-        place = {key: row for row, key in enumerate(keys)}
-        matrix = fmpq_mat(len(keys), len(operators))
-        for column, n in enumerate(order):
-            for key, value in operators[n].monomials.items():
-                matrix[place[key], column] = value
-        reduced, rank = matrix.rref()
+        numbers: dict[tuple[object, ...], int] = defaultdict(lambda: len(numbers))
         #: For each operator, its nonzero coordinates as (basis element, value).
-        self.exact: list[list[tuple[int, fmpq]]] = [[] for _ in operators]
-        for row, line in enumerate(reduced.tolist()[:rank]):
-            for n, value in zip(order, line, strict=True):
-                if value:
-                    self.exact[n].append((row, value))
+        self.exact = [
+            [(numbers[key], value) for key, value in zip(*_coordinates(operator), strict=True)]
+            for operator in operators
+        ]
+        self.radix = max(len(operators), len(numbers))
         self._counts = np.array([len(entries) for entries in self.exact], dtype=np.int64)
         flat = [entry for entries in self.exact for entry in entries]
         self._elements = np.array([row for row, _ in flat], dtype=np.int64)
@@ -40,7 +66,7 @@ class Coordinates:
 
     def substitute(self, matrix: Sparse, stride: int) -> Sparse:
         """Rewrite one digit of the row numbers, from an operator to the basis elements."""
-        digit: Integers = matrix.row // stride % len(self.exact)
+        digit: Integers = matrix.row // stride % self.radix
         counts = self._counts[digit]
         entry = np.repeat(np.arange(len(digit)), counts)
         starts = np.cumsum(self._counts) - self._counts
