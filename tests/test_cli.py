@@ -20,6 +20,7 @@ from commands import HEAT, ROD, heat, run  # noqa: F401
 import piec
 from piec.cli import verdict
 from piec.cli.arguments import COMMANDS
+from piec.cli.console import Report
 from piec.errors import ProofError
 from piec.runtime.result import Result
 
@@ -121,6 +122,11 @@ def test_a_gain(run):
 def test_a_printed_bound_is_still_a_bound(value):
     low, high = (Fraction(verdict.rounded(value, upward)) for upward in (False, True))
     assert low <= value <= high and high - low <= abs(value) * 1e-6
+
+
+def test_json_has_no_nan_or_infinity():
+    report = Report({"a": [float("nan"), Fraction(1, 2)], "b": {"c": -float("inf")}}, [])
+    assert json.loads(report.render(True)) == {"a": [None, 0.5], "b": {"c": None}}
 
 
 def test_sweep(run):

@@ -29,9 +29,12 @@ class Report:
     status: int = 0
 
     def render(self, as_json: bool) -> str:
-        if as_json:
-            return json.dumps(_plain(self.data), allow_nan=False) + "\n"
-        return "".join(f"{line}\n" for line in self.lines)
+        if not as_json:
+            return "".join(f"{line}\n" for line in self.lines)
+        # The points of a large sweep are plain already, and too many to copy.
+        with suppress(ValueError, TypeError):
+            return json.dumps(self.data, allow_nan=False) + "\n"
+        return json.dumps(_plain(self.data), allow_nan=False) + "\n"
 
 
 def _plain(value: Any) -> Any:

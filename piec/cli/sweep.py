@@ -45,7 +45,7 @@ def _table(found: Sweep) -> Iterator[str]:
 def run(options: Namespace, progress: Progress) -> Report:
     values, grid = words.points(options.set), words.grid(options.grid)
     jobs = words.whole(options.jobs, "--jobs", 1)
-    if options.plot is not None and len(grid) > 2:
+    if options.plot is not None and sum(len(axis) > 1 for axis in grid.values()) > 2:
         raise InputError("--plot draws one or two parameters; fix the others with --set")
     package = target.open_package(options, progress)
     progress.stop()

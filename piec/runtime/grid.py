@@ -75,7 +75,7 @@ class Sweep:
         """Write the `rows` in UTF-8, under the names and `certified`, `value` and `error`."""
         names = [_cell(name) + " (parameter)" * (name in _COLUMNS) for name in self.names]
         with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
+            writer = csv.writer(file, lineterminator="\n")
             writer.writerow([*names, *_COLUMNS])
             writer.writerows(
                 (*point, "true" if certified else "false", value, error and _cell(error))

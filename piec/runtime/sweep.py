@@ -6,6 +6,7 @@ the certificate of a neighbour.
 
 from __future__ import annotations
 
+import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -225,7 +226,9 @@ def sweep(
 
     shape = tuple(map(len, axes))
     order = _walk(shape)
-    count = _SHARES * (jobs if executor is None else max(jobs, _WORKERS))
+    # Each thread has its own workspace, and those beyond the cores gain nothing by it.
+    jobs = min(jobs, max(2, os.cpu_count() or jobs)) if executor is None else max(jobs, _WORKERS)
+    count = _SHARES * jobs
     parts = np.array_split(order, min(order.size, max(count, -(-order.size // _LONGEST))))
     chunks = [
         _Chunk(names, np.column_stack([*map(np.take, axes, np.unravel_index(part, shape))]))
