@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
@@ -16,6 +16,9 @@ from piec.frontend.location import shorten
 from piec.limits import MAX_ORDER, require
 from piec.operators import functions, kernels, printing
 from piec.operators.domain import Domain, Space
+
+if TYPE_CHECKING:
+    from piec.operators.decisions import Constraint
 
 __all__ = ["PI"]
 
@@ -66,7 +69,8 @@ class PI:
             raise OperatorError("give the blocks as rows of equal length: [[P, Q], [0, R]]")
         cells = {(i, j): cell for i, row in enumerate(rows) for j, cell in enumerate(row)}
         blocks = {at: cell for at, cell in cells.items() if isinstance(cell, PI)}
-        if stray := [at for at, cell in cells.items() if at not in blocks and cell != 0]:
+        zeros = {at for at, cell in cells.items() if is_scalar(cell) and cell == 0}
+        if stray := [at for at in cells if at not in blocks and at not in zeros]:
             raise OperatorError(f"block {list(stray[0])} is neither a PI operator nor 0")
         targets = {i: block.target for (i, _), block in reversed(blocks.items())}
         sources = {j: block.source for (_, j), block in reversed(blocks.items())}
@@ -110,11 +114,14 @@ class PI:
 
     def __getitem__(self, index: Any) -> PI:
         """`P[rows, columns]` or `P[rows]`, by scalar components: numbers, slices or lists."""
+        return self._like(self._core.block(*self._selected(index)))
+
+    def _selected(self, index: Any) -> tuple[list[int], list[int]]:
         pair = index if isinstance(index, tuple) else (index, slice(None))
         if len(pair) != 2:
             raise OperatorError("an operator has rows and columns: write P[i, j]")
         rows, columns = map(_selection, pair, self.shape)
-        return self._like(self._core.block(rows, columns))
+        return rows, columns
 
     def __add__(self, other: PI) -> PI:
         if not isinstance(other, PI):
@@ -130,14 +137,14 @@ class PI:
     def __mul__(self, factor: Any) -> PI:
         if isinstance(factor, PI):
             raise OperatorError("* scales an operator; compose two with @")
-        if not _is_scalar(factor):
+        if not is_scalar(factor):
             return NotImplemented
         return self._like(self._core * self._domain._read(factor))
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> PI:
-        if not _is_scalar(divisor):
+        if not is_scalar(divisor):
             return NotImplemented
         if not (value := self._domain._read(divisor)):
             raise OperatorError("cannot divide an operator by zero")
@@ -159,6 +166,17 @@ class PI:
 
     def __hash__(self) -> int:
         return hash((self.target, self.source))
+
+    def __ge__(self, other: Any) -> Constraint:
+        """A constraint for an `LPI`."""
+        from piec.operators.decisions import known
+
+        return known(self).__ge__(other)
+
+    def __le__(self, other: Any) -> Constraint:
+        from piec.operators.decisions import known
+
+        return known(self).__le__(other)
 
     def adjoint(self) -> PI:
         """P*, with <v, P u> = <P* v, u>."""
@@ -209,7 +227,7 @@ class PI:
         return f"$\\displaystyle {self.latex()}$"
 
 
-def _is_scalar(value: object) -> bool:
+def is_scalar(value: object) -> bool:
     return isinstance(value, numbers.Real | sympy.Expr) and not getattr(value, "is_Matrix", False)
 
 

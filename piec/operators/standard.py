@@ -141,7 +141,7 @@ def _well_posed(system: System, B: Operator, values: list[_Value]) -> Operator:
     return (multiplier_inverse(E) @ B).simplified() if varies else B
 
 
-def _parameters(domain: Domain, defaults: Mapping[Any, Any]) -> Iterator[Parameter]:
+def with_defaults(domain: Domain, defaults: Mapping[Any, Any]) -> Iterator[Parameter]:
     given = {getattr(key, "name", key): value for key, value in defaults.items()}
     if stray := given.keys() - {p.name for p in domain._parameters if not p.constant}:
         raise SpecError(f"{stray.pop()} has a default, but is no parameter of {domain}")
@@ -163,7 +163,7 @@ def _system(domain: Domain, counts: tuple[int, ...], A: Any, B: Any, defaults: A
     names = ["u"] if len(orders) == 1 else [f"u[{i}]" for i in range(len(orders))]
     system = System(
         axes=domain._box.axes,
-        parameters=tuple(_parameters(domain, defaults)),
+        parameters=tuple(with_defaults(domain, defaults)),
         states=tuple(Field(name, (0, 1), (n, n)) for name, n in zip(names, orders, strict=True)),
         dynamics=tuple(
             Expression((0, 1), tuple(r), location) for r in _dynamics(domain, orders, A)

@@ -1,0 +1,140 @@
+"""The variables of a user's LPI: positive operators Z* X Z in two bases, and indefinite ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from piec.algebra import axis, tensors
+from piec.algebra.axis import Scaled, in_source, legendre
+from piec.algebra.bilinear import Pairing, Tabulation
+from piec.algebra.domain import Box, Component, Space
+from piec.algebra.operator import Operator
+from piec.algebra.scalars import ONE, evaluate
+from piec.algebra.sparse import independent_rows
+from piec.ir.nodes import Node, constant, total
+from piec.lpi.balance import Balance
+from piec.lpi.bases import cone
+from piec.lpi.builder import Program
+from piec.lpi.lower import generic_point
+from piec.pie.atoms import Atom, Images, plain_atoms
+from piec.pie.system import Field
+
+#: The name in the IR of the constants that belong to a variable.
+BASIS = "Z"
+
+
+class Gram(NamedTuple):
+    """Z* X w Z with X positive, where w has a factor x(1 - x) for each axis in `weight`."""
+
+    Z: Operator
+    weight: tuple[int, ...]
+    #: What the rows of Z are, in a graded basis.
+    atoms: tuple[Atom, ...] = ()
+
+
+def positive(program: Program, name: str, space: Space, grams: Sequence[Gram]) -> Node:
+    """The sum of some Gram forms, each with a new variable."""
+    terms = []
+    for n, (Z, weight, _) in enumerate(grams):
+        weighted = Z
+        for k in weight:
+            weighted = weighted.then(k, axis.axis(axis.X - axis.X**2))
+        X = program.matrix(f"{name}{n}", Z.target, Z.target, positive=True)
+        terms.append(constant(Z, BASIS).adjoint() @ X @ constant(weighted, BASIS))
+    return total(Operator(program.box, space, space, {}), terms)
+
+
+def _axis_kernels(outer: bool, inner: bool, degree: int) -> Iterator[tuple[Scaled, int]]:
+    """Kernels with their degrees, along an axis that the target (`outer`) or source may lack.
+
+    They span what the monomials x^a s^b under a lower and an upper integral do. Each is even or
+    odd under reflection, which splits the equations into independent parts.
+    """
+    for a in range(degree + 1 if outer else 1):
+        if outer and inner:
+            yield axis.axis(legendre(a)), a
+        for b in range(degree - a + 1 if inner else 1):
+            kernel = legendre(a) * in_source(legendre(b))
+            yield axis.axis(full=kernel), a + b
+            if outer and inner:
+                yield axis.axis(lower=2 * kernel, full=-kernel), a + b
+
+
+def _kernel_basis(box: Box, target: Component, source: Space, degree: int) -> Operator:
+    """One row for each member of a basis of the kernels of total degree at most `degree`."""
+    terms = [
+        (j, tensors.term(ONE, (factor for factor, _ in choice)))
+        for j, own in enumerate(source)
+        for choice in product(
+            *(_axis_kernels(k in target, k in own, degree) for k in range(len(box.axes)))
+        )
+        if sum(power for _, power in choice) <= degree
+    ]
+    rows = (((i, j), term) for i, (j, term) in enumerate(terms))
+    return Operator.of(box, (target,) * len(terms), source, rows)
+
+
+def omega(box: Box, space: Space, degree: int) -> list[Gram]:
+    """The paper's Omega_d: Z_d with the weight 1, and with one that vanishes on the boundary."""
+    every = tuple(range(len(box.axes)))
+    Z = _kernel_basis(box, every, space, degree)
+    return [Gram(Z, ()), Gram(Z, every)]
+
+
+def indefinite(program: Program, name: str, target: Space, source: Space, degree: int) -> Node:
+    """Any operator whose kernels have total degree at most `degree`."""
+    identity, terms = Operator.identity(program.box, target), []
+    for n, component in enumerate(dict.fromkeys(target)):
+        rows = [i for i, own in enumerate(target) if own == component]
+        place = identity.block(range(len(target)), rows)
+        Z = _kernel_basis(program.box, component, source, degree)
+        X = program.matrix(f"{name}{n}", place.source, Z.target)
+        terms.append(constant(place, BASIS) @ X @ constant(Z, BASIS))
+    return total(Operator(program.box, target, source, {}), terms)
+
+
+class Graded:
+    """Graded bases in the functions u = `state` f; see `piec.lpi.bases`."""
+
+    def __init__(self, state: Operator) -> None:
+        self.state = state
+        unit = replace(state, box=state.box.unit())
+        self._rows = [unit.row(i) for i in range(len(state.target))]
+        self._images = Images(self._rows)
+        self.plain = plain_atoms(len(self._rows), len(state.box.axes))
+
+    @cached_property
+    def generic(self) -> Images:
+        """The atoms at arbitrary values of the parameters."""
+        point = generic_point(len(self.state.box.parameters))
+        return Images([row.map_scalars(lambda c: evaluate(c, point)) for row in self._rows])
+
+    def _independent(self, atoms: Sequence[Atom]) -> list[Atom]:
+        rows = self.generic(atoms)
+        pairing = Pairing(
+            Operator.identity(rows.box, rows.target[:1]), rows, np.arange(len(atoms))[None]
+        )
+        columns = Tabulation([pairing], len(rows.box.axes)).matrix.transposed()
+        return [atoms[n] for n in independent_rows(columns, in_order=True)]
+
+    def grams(
+        self, families: Sequence[Atom], level: int, usable: Callable[[Atom], bool] = bool
+    ) -> list[Gram]:
+        """The cone of one level, without the atoms that are unusable or depend on earlier ones."""
+        box, zeros = self.state.box, (0.0,) * len(self._rows)
+        fields = [Field("", own, (0,) * len(box.axes)) for own in self.state.target]
+        even, grams = Balance(zeros, zeros, 0.0), []
+        # Polynomials add nothing to a form in real numbers alone.
+        for atoms, weight in cone(families, fields, level if any(self.state.source) else 0, False):
+            if offered := list(filter(usable, atoms)):
+                kept = self._independent(offered)
+                rows = (self._images.row(a) * (2 * ONE) ** even.exponent(a, False) for a in kept)
+                Z = replace(Operator.stack(box.unit(), self.state.source, rows), box=box)
+                grams.append(Gram(Z, () if weight is None else (weight,), tuple(kept)))
+        return [gram for gram in grams if gram.atoms]
