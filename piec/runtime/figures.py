@@ -24,10 +24,13 @@ Panel: TypeAlias = Callable[["Axes"], None]
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":", "-", "--")
 GREY = "#D9D9D9"
 #: Without its date, the same picture is the same file.
 _METADATA: dict[str, Any] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 _STYLE: dict[Any, Any] = {
+    "figure.constrained_layout.wspace": 0.07,
+    "figure.constrained_layout.hspace": 0.07,
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.linewidth": 0.6,
@@ -42,6 +45,10 @@ _STYLE: dict[Any, Any] = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "legend.fontsize": 7.5,
+    "legend.borderaxespad": 0.1,
+    "legend.columnspacing": 0.9,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.4,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
     "pdf.fonttype": 42,
@@ -73,13 +80,20 @@ def figure(path: FilePath, width: float, height: float) -> Iterator[Figure]:
             made.savefig(partial, format=suffix[1:], metadata=_METADATA[suffix])
 
 
-def tile(path: FilePath, panels: Sequence[Panel]) -> None:
+def tile(path: FilePath, panels: Sequence[Panel], note: str = "") -> None:
     """Draw the panels in rows of up to three, no wider than a page."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     with figure(path, min(3.4 * columns, 7.2), rows * (2.1 if columns == 3 else 2.5)) as made:
         for k, panel in enumerate(panels):
-            panel(made.add_subplot(rows, columns, k + 1))
+            axes = made.add_subplot(rows, columns, k + 1)
+            axes.locator_params("x", nbins=4 if columns == 3 else 6)
+            panel(axes)
+        if note:
+            made.supxlabel(plain(note), fontsize="medium")
+        keys = [key.get_window_extent().height for a in made.axes if (key := a.get_legend())]
+        extra = max(0.0, max(keys, default=0.0) / made.dpi - 0.2) + 0.2 * bool(note)
+        made.set_figheight(made.get_figheight() + extra)
 
 
 def plain(text: str) -> str:
@@ -91,12 +105,14 @@ def label(axes: Axes, x: str, y: str = "", title: str = "") -> None:
     axes.set(xlabel=plain(x), ylabel=plain(y), title=plain(title))
 
 
-def curves(axes: Axes, x: Floats, named: Sequence[tuple[str, Floats]]) -> None:
-    """A line for each, as far as the colours go; a legend if there are several."""
-    shown = list(zip(named, COLOURS, strict=False))
-    lines = [axes.plot(x, y, color=colour)[0] for (_, y), colour in shown]
+def curves(axes: Axes, named: Sequence[tuple[str, Floats, Floats]]) -> None:
+    """A line for each (name, x, y), as far as the colours go, and above them a key to several."""
+    styles = zip(named, COLOURS, _DASHES, strict=False)
+    lines = [axes.plot(x, y, dash, color=colour)[0] for (_, x, y), colour, dash in styles]
     if len(lines) > 1:
-        axes.legend(lines, [plain(name) for (name, _), _ in shown])
+        names = [plain(name) for name, _, _ in named[: len(lines)]]
+        columns = 2 if max(map(len, names)) <= 10 else 1
+        axes.legend(lines, names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns)
 
 
 def surface(axes: Axes, x: Floats, y: Floats, values: Floats) -> None:

@@ -7,7 +7,7 @@ functions is their arrays, flattened and joined.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from itertools import accumulate, pairwise
 from math import factorial, prod
 from typing import TypeAlias
@@ -99,15 +99,15 @@ def axis_matrix(operator: AxisOperator, rows: int, columns: int) -> Floats:
     x = np.eye(size) / 2 + np.diag(n / root, 1) + np.diag(n / root, -1)
     integral = np.diag(1 / root, -1) - np.diag(1 / root, 1)
     integral[0, 0] = 0.5
-    power = np.linalg.matrix_power
+    power, repeated = (cache(partial(np.linalg.matrix_power, m)) for m in (x, integral))
     multiplier, lower, full = operator.parts
     total = np.zeros((size, size))
     for (a, _, _), c in multiplier.terms():
-        total += float(c) * power(x, int(a))
+        total += float(c) * power(int(a))
     for (a, b, _), c in lower.compose(X, X - S, S).terms():
-        total += float(c * factorial(int(b))) * power(x, int(a)) @ power(integral, int(b) + 1)
+        total += float(c * factorial(int(b))) * power(int(a)) @ repeated(int(b) + 1)
     for (a, b, _), c in full.terms():
-        total += float(c) * np.outer(power(x, int(a))[0], power(x, int(b))[0])
+        total += float(c) * np.outer(power(int(a))[0], power(int(b))[0])
     return total[:rows, :columns].copy()
 
 

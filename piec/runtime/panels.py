@@ -12,7 +12,7 @@ import numpy as np
 from piec.errors import InputError
 from piec.pie.serial import dump_system
 from piec.runtime.energy import ends
-from piec.runtime.figures import COLOURS, FilePath, Panel, curves, label, surface, tile
+from piec.runtime.figures import FilePath, Panel, curves, label, surface, tile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ def _states(run: Trajectory) -> Iterator[Panel]:
 
 
 def _numbers(run: Trajectory, names: list[str], axes: Axes) -> None:
-    curves(axes, run.times, [(name, run.evaluate(name)) for name in names])
+    curves(axes, [(name, run.times, run.evaluate(name)) for name in names])
     label(axes, "t", names[0] if len(names) == 1 else "ODE states")
 
 
@@ -89,10 +89,8 @@ def _norm(run: Trajectory, result: Result | None, axes: Axes) -> None:
         _require_same(run, result)
         name, norms = result.norm or name, run.norm(*result.derivatives)
         envelope = result.K * np.exp(-result.rate * run.times) * norms[0]
-    axes.plot(run.times, norms, color=COLOURS[0], label="simulated")
-    if envelope is not None:
-        axes.plot(run.times, envelope, "--", color=COLOURS[1], label="certified bound")
-        axes.legend()
+    bounds = [] if envelope is None else [("certified", run.times, envelope)]
+    curves(axes, [("simulated", run.times, norms), *bounds])
     top = norms.max()
     if norms[0] > 0 and max(top / norms[0], top / max(norms[-1], 1e-300)) > 20:
         axes.set_yscale("log")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from piec.errors import InputError
-from piec.runtime import figures
+from piec.pie.norms import norm_formula
+from piec.runtime import figures, sections
 from piec.runtime.figures import COLOURS, GREY, FilePath, check, figure, plain
-from piec.runtime.sections import kernel_panels
 from piec.runtime.tables import Floats
 
 if TYPE_CHECKING:
@@ -27,7 +27,9 @@ def lyapunov(result: Result, path: FilePath) -> None:
     check(path)
     if not result.certified:
         raise InputError("the result is not certified, so there is no Lyapunov operator to draw")
-    figures.tile(path, kernel_panels(result.lyapunov))
+    system = result._module.problem.system
+    terms = (norm_formula(system, (part,)) for part in result.derivatives)
+    sections.draw(result.lyapunov, [term[1:].removesuffix("|^2") for term in terms], path)
 
 
 def sweep(

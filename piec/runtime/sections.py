@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from piec.runtime.figures import COLOURS, Panel, label, plain, surface
+from piec.runtime.figures import COLOURS, FilePath, Panel, curves, label, plain, surface, tile
 from piec.runtime.kernels import Kernel
 from piec.runtime.tables import Floats
 
@@ -37,21 +37,24 @@ class Section(NamedTuple):
         return float(abs(self.values).max())
 
 
-def kernel_panels(kernel: Kernel) -> list[Panel]:
+def draw(kernel: Kernel, names: Sequence[str], path: FilePath) -> None:
     """The constants, the curves over each variable, then the maps; the largest of each first."""
-    sections = sorted(_sections(kernel), key=lambda section: -section.size)
+    sections = sorted(_sections(kernel, names), key=lambda section: -section.size)
     sections = [section for section in sections if section.size >= _SMALL * sections[0].size]
     panels: list[Panel] = []
-    if numbers := [section for section in sections if not section.variables]:
+    numbers, note = [section for section in sections if not section.variables], ""
+    if len(numbers) <= 3 and len(numbers) < len(sections):
+        note = "      ".join(f"{section.name} = {section.values:.4g}" for section in numbers)
+    else:
         panels.append(partial(_bars, numbers[:12]))
     for name in kernel.variables:
         if lines := [s for s in sections if [v.rstrip("'") for v in s.variables] == [name]]:
-            panels.append(partial(_lines, name, lines[: len(COLOURS)]))
+            panels.append(partial(_lines, name, lines))
     panels += [partial(_map, section) for section in sections if len(section.variables) == 2]
-    return panels[:_MOST]
+    tile(path, panels[:_MOST], note)
 
 
-def _sections(kernel: Kernel) -> Iterator[Section]:
+def _sections(kernel: Kernel, names: Sequence[str]) -> Iterator[Section]:
     """Each entry on or above the diagonal multiplies or integrates along each shared axis."""
     own, count = kernel._terms.target, len(kernel.variables)
     present = {(int(i), int(j)) for i, j in kernel._terms.rows[:, :2]}
@@ -60,7 +63,7 @@ def _sections(kernel: Kernel) -> Iterator[Section]:
         choices = [("multiplier", "green") if both else ("green",) for both in shared]
         for parts in product(*choices) if (i, j) in present else ():
             sources = [count + k for k in own[j] if parts[k] == "green"]
-            entry = f"[{i}, {j}]" * (len(own) > 1)
+            entry = f"[{names[i]}, {names[j]}]" * (len(own) > 1)
             yield _section(kernel[i, j], f"P{entry}", parts, [*own[i], *sources])
 
 
@@ -92,18 +95,15 @@ def _section(kernel: Kernel, name: str, parts: Sequence[str], free: list[int]) -
 
 def _bars(sections: Sequence[Section], axes: Axes) -> None:
     heights = [float(section.values) for section in sections]
-    axes.barh([section.name for section in sections], heights, height=0.5, color=COLOURS[0])
+    axes.barh([plain(section.name) for section in sections], heights, height=0.5, color=COLOURS[0])
     axes.set(ylim=(len(sections), -1), xmargin=0.05)
     label(axes, "value")
 
 
 def _lines(variable: str, sections: Sequence[Section], axes: Axes) -> None:
-    for section, colour in zip(sections, COLOURS, strict=False):
-        axes.plot(section.grids[0], section.values, color=colour, label=plain(section.name))
+    curves(axes, [(section.name, section.grids[0], section.values) for section in sections])
     axes.update_datalim([(sections[0].grids[0][0], 0.0)])
     axes.autoscale_view()
-    if len(sections) > 1:
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)
     label(axes, variable, title=sections[0].name * (len(sections) == 1))
 
 
