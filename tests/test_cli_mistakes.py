@@ -42,6 +42,7 @@ LAST = "model.boundary(u.subs(x, 1), 0)"
         ("solve P --set r=1:2:3", "piec sweep"),
         ("solve P --analysys h2", "did you mean --analysis?"),
         ("solve P --analysis stable", "stability"),
+        ("solve P --analysis ''", "empty"),
         ("solve P --analysis hinf", "needs a disturbance"),
         ("solve P --solver mosek", "cvxpy:NAME"),
         ("solve P --level -1", "whole number"),

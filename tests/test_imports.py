@@ -16,7 +16,8 @@ LAYERS = [
     *({name} for name in ["algebra", "pie", "proof", "runtime", "ir", "lpi", "codegen"]),
     *({name} for name in ["frontend", "operators", "*", "cli"]),
 ]
-HEAVY = {"sympy", "jinja2", "cvxpy", "Cython", "matplotlib"}
+#: SciPy itself reads Cython's version, so it is the compiler proper that must stay out.
+HEAVY = {"sympy", "jinja2", "cvxpy", "Cython.Compiler.Main", "matplotlib"}
 SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.rglob("*.py"))
 
 

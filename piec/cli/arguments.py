@@ -138,4 +138,6 @@ def parse(command: str, words: Sequence[str]) -> argparse.Namespace:
         mend = "write --set NAME=VALUE for each parameter, with no space at `=`"
         mend = mend if settable else f"see `{parser.prog} --help`"
         raise InputError(f"unexpected {' '.join(extra).strip()!r}; {mend}")
+    if empty := [name for name, value in vars(options).items() if value == ""]:
+        raise InputError(f"the {empty[0]} is empty; see `{parser.prog} --help`")
     return options

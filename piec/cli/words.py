@@ -121,7 +121,7 @@ def grid(words: Iterable[str]) -> dict[str, list[float]]:
 
 def check_output(path: str, others: Iterable[str]) -> None:
     """Refuse before the work what would fail after it. `others` are the command's other files."""
-    if not path or os.path.isdir(path):
+    if os.path.isdir(path):
         raise InputError(f"cannot write {path!r}: give the name of a file, not of a folder")
     if not os.path.isdir(folder := os.path.dirname(path) or "."):
         raise InputError(f"cannot write {path}: there is no folder {folder}")

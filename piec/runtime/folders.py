@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shutil
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -65,10 +66,13 @@ def publish(folder: Path, files: Files) -> None:
         if not os.path.lexists(folder) and _create(folder, files):
             return
         # Whoever writes last looks again, so two compiles at once leave one package, not a blend.
-        for _ in range(10):
-            if not _update(folder, files):
-                break
-            _remove_old_binaries(folder, files)
+        for attempt in range(1, 21):
+            _update(folder, files)
+            if not _stale(folder, files):
+                return
+            # Two writers in step would undo each other for ever.
+            time.sleep(attempt * os.urandom(1)[0] / 10_000)
+        raise InputError(f"cannot write {folder}: another process keeps changing it")
     except OSError as error:
         raise InputError(f"cannot write {folder}: {error.strerror}") from error
 
@@ -99,16 +103,20 @@ def _remove_old_binaries(folder: Path, files: Files) -> None:
                 path.unlink()
 
 
-def _update(folder: Path, files: Files) -> bool:
-    """Write aside all files that differ, then rename them in. Returns whether any did."""
-
+def _stale(folder: Path, files: Files) -> list[str]:
     def differs(name: str) -> bool:
         with suppress(OSError):
             return (folder / name).read_bytes() != files[name]
         return True
 
-    stale = [name for name in files if differs(name)]
+    return [name for name in files if differs(name)]
+
+
+def _update(folder: Path, files: Files) -> None:
+    """Write aside all files that differ, then rename them in."""
+    stale = _stale(folder, files)
     with ExitStack() as renames:
         for name in stale:
             renames.enter_context(replacing(folder / name)).write_bytes(files[name])
-    return bool(stale)
+    if stale:
+        _remove_old_binaries(folder, files)
