@@ -21,12 +21,15 @@ __all__ = ["Affine", "Constraint", "OperatorExpression", "ScalarExpression", "bl
 GIVEN, PICK = "K", "E"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
     """`difference` is zero, or else self-adjoint and positive semidefinite."""
 
     difference: Node
     equality: bool
+
+    def __repr__(self) -> str:
+        return f"<an {'equation' if self.equality else 'inequality'} for lpi.require>"
 
     def __bool__(self) -> NoReturn:
         raise OperatorError(
