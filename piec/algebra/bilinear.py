@@ -107,6 +107,13 @@ class _Products:
         return prod((scales[which[n]] for scales, which in self.scales), start=start)
 
 
+def _common(products: Sequence[_Products], k: int) -> tuple[int, ...]:
+    """The factors along axis k that stand in at least one product in a hundred."""
+    counts = np.bincount(np.concatenate([[0], *(part.numbers[k] for part in products)]))
+    order = np.argsort(-counts, kind="stable")
+    return tuple(order[counts[order] > counts.sum() / 100].tolist())
+
+
 class Tabulation:
     """`matrix` x = 0 exactly when every equation holds. Row numbers have gaps."""
 
@@ -115,7 +122,10 @@ class Tabulation:
         sizes = (max(len(p.left.target), len(p.right.source)) for p in pairings)
         width = max(sizes, default=1)
         self._products = [_Products(pairing, known, width) for pairing in pairings]
-        self._bases = [_coordinates(tuple(seen)) for seen in known]
+        self._bases = [
+            _coordinates(tuple(seen), _common(self._products, k) if axes > 1 else ())
+            for k, seen in enumerate(known)
+        ]
         self._radices = [basis.radix for basis in self._bases]
         self._strides = [prod(self._radices[k + 1 :]) for k in range(axes)]
         parts = [

@@ -48,16 +48,39 @@ def _coordinates(operator: AxisOperator) -> tuple[list[tuple[object, ...]], list
     return list(total.monoms()), total.coeffs()
 
 
-class Coordinates:
-    """Those of some operators. Basis elements are numbered below `radix`, as the operators are."""
+def _exchange(vectors: list[dict[int, fmpq]], chosen: int, taken: set[int]) -> None:
+    """Make one vector a basis element, in place of the one along which it is longest."""
+    new = dict(vectors[chosen])
+    pivot = max(new.keys() - taken, key=lambda element: (abs(new[element]), element), default=None)
+    if pivot is None:
+        return
+    taken.add(pivot)
+    lead = new.pop(pivot)
+    for vector in vectors:
+        if pivot in vector:
+            vector[pivot] = share = vector[pivot] / lead
+            for element, value in new.items():
+                if rest := vector.pop(element, 0) - share * value:
+                    vector[element] = rest
 
-    def __init__(self, operators: Sequence[AxisOperator]) -> None:
+
+class Coordinates:
+    """Those of some operators. Basis elements are numbered below `radix`, as the operators are.
+
+    The `common` operators join the basis, so that their many tensor products stay sparse.
+    """
+
+    def __init__(self, operators: Sequence[AxisOperator], common: Sequence[int]) -> None:
         numbers: dict[tuple[object, ...], int] = defaultdict(lambda: len(numbers))
-        #: For each operator, its nonzero coordinates as (basis element, value).
-        self.exact = [
-            [(numbers[key], value) for key, value in zip(*_coordinates(operator), strict=True)]
+        vectors = [
+            {numbers[key]: value for key, value in zip(*_coordinates(operator), strict=True)}
             for operator in operators
         ]
+        taken: set[int] = set()
+        for chosen in common:
+            _exchange(vectors, chosen, taken)
+        #: For each operator, its nonzero coordinates as (basis element, value).
+        self.exact = [list(vector.items()) for vector in vectors]
         self.radix = max(len(operators), len(numbers))
         self._counts = np.array([len(entries) for entries in self.exact], dtype=np.int64)
         flat = [entry for entries in self.exact for entry in entries]

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import fmpq, nmod_mat
+from flint import fmpq
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dpstrf
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 PRIME = 2**31 - 1
@@ -102,64 +101,3 @@ class Sparse:
         labels = connected_components(graph, directed=False)[1][rows]
         order = np.argsort(labels, kind="stable")
         yield from (self[p] for p in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
-
-
-def _earliest(row: Integers, column: Integers, residues: Integers, guess: int) -> list[int]:
-    """The first independent rows, of which there are about `guess`.
-
-    The rows of A R depend on each other as those of A do, for a pseudo-random R with more columns
-    than A has rank.
-    """
-    height, width, random = row.max() + 1, column.max() + 1, np.random.RandomState(0)
-    # Halves of 16 bits times 24 keep sums of up to 2^23 products inside 64 bits.
-    high, low = (csr_array((half, (row, column))) for half in (residues >> 16, residues & 65535))
-    size = min(guess + 8, height + 4, width + 4)
-    sketch = np.zeros((height, 0), dtype=np.int64)
-    while True:
-        while sketch.shape[1] < size:
-            mix = random.randint(
-                0, 2**24, (width, min(size - sketch.shape[1], 256)), dtype=np.int64
-            )
-            sketch = np.hstack([sketch, (((high @ mix % PRIME) << 16) + low @ mix) % PRIME])
-        reduced, rank = nmod_mat(size, height, sketch.T.ravel().tolist(), PRIME).rref()
-        if rank <= size - 4:
-            break
-        size = min(2 * size, height + 4, width + 4)
-    pivots: list[int] = []
-    for n in range(height):
-        if len(pivots) < rank and reduced[len(pivots), n]:
-            pivots.append(n)
-    return pivots
-
-
-def _best_first(
-    row: Integers, column: Integers, value: Reals, favoured: NDArray[Any]
-) -> tuple[Integers, int]:
-    """The order in which pivoted Cholesky takes the rows, and the rank that it sees."""
-    matrix = csr_array((value.astype(float), (row, column)))
-    gram = (matrix @ matrix.T).toarray()
-    # The tiny slope breaks ties the same way on every machine.
-    scale = np.where(favoured, 1e3, 1.0) * (1 - 1e-6 * np.arange(len(gram)))
-    scale /= np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-    _, order, rank, _ = dpstrf(gram * scale * scale[:, None], lower=1, tol=1e-13)
-    return order[np.argsort(~favoured[order - 1], kind="stable")] - 1, int(rank)
-
-
-def independent_rows(
-    matrix: Sparse, first: Integers | None = None, in_order: bool = False
-) -> Integers:
-    """A basis of the rows, by exact elimination, in increasing order.
-
-    It holds the rows `first` if they are independent. With `in_order` it is the earliest basis.
-    """
-    chosen = [np.zeros(0, dtype=np.int64)]
-    for part in matrix.components():
-        rows, row = np.unique(part.row, return_inverse=True)
-        column = np.unique(part.column, return_inverse=True)[1]
-        if len(rows) > 1:
-            favoured = np.isin(rows, [] if first is None else first)
-            order, rank = _best_first(row, column, part.value, favoured)
-            order = np.arange(len(rows)) if in_order else order
-            rows = rows[order[_earliest(np.argsort(order)[row], column, part.residue, rank)]]
-        chosen.append(rows)
-    return np.sort(np.concatenate(chosen))

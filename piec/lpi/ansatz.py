@@ -12,8 +12,8 @@ from flint import fmpq
 
 from piec.algebra.bilinear import Pairing, Tabulation
 from piec.algebra.operator import Operator
+from piec.algebra.rows import independent_rows
 from piec.algebra.scalars import evaluate
-from piec.algebra.sparse import independent_rows
 from piec.lpi.bases import cone, head, heads, top_orders
 from piec.lpi.cliques import Clique, Cliques
 from piec.lpi.lower import generic_point

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from math import inf
 from typing import NamedTuple
 
 from piec.errors import OperatorError
 from piec.lpi.ansatz import Shape, Structure, columns
 from piec.lpi.bases import head
-from piec.lpi.cliques import sparse_cliques
+from piec.lpi.cliques import Cliques, sparse_cliques
 from piec.lpi.orders import bounded_families, possible_families
 from piec.lpi.structure import Probe
 from piec.pie.atoms import Ansatz, Block, Norm
 
-#: Unknowns in the largest rung built unasked, by number of axes; twice that if it is sparse.
-_BUDGET = (3_000, 9_000, 12_000, 12_000)
+#: Unknowns in the largest rung built unasked. A cross rung has far more rows for its size.
+_BUDGET, _CROSS_BUDGET, _SPARSE_BUDGET = 12_000, 3_000, 30_000
+#: A level that the user names may hold this many times more, beside its smallest rung.
+_ASKED = 4
+#: A rung this small solves at once, so it needs none below it.
+_SMALL = 700
 #: Unknowns in the largest LPI of the structure analysis, and the highest level that it needs.
-_PROBE_BUDGET, _PROBE_LEVEL = 5_000, 2
-#: The highest level built unasked, and how much larger than the last one a rung must be.
-_TOP_LEVEL, _GROWTH = 6, 2.0
+_PROBE_BUDGET, _PROBE_LEVEL = 2_500, 2
+#: The highest level of V and of a slack built unasked, and the least ratio of two rungs' sizes.
+_TOP_LEVEL, _TOP_SLACK, _GROWTH = 5, 6, 2.2
 
 
 class Step(NamedTuple):
@@ -33,6 +38,7 @@ class Ladder:
     probe: Probe
     norm: Norm
     _structures: dict[Shape, Structure | None] = field(default_factory=dict)
+    _found: Structure | None = None
 
     def __post_init__(self) -> None:
         pie, nonzero = self.probe.atlas.pie, self.probe.atlas.nonzero
@@ -41,24 +47,23 @@ class Ladder:
         offered = possible_families(pie.system, self.norm, len(pie.fields))
         self._offered = Structure(self.norm, nonzero(bounded_families(self.norm)), nonzero(offered))
 
-    def _shapes(self, level: int) -> Iterator[Shape]:
-        """A lean shape, in which only the slack grows, and a full one."""
-        for cliques in dict.fromkeys([self._cliques, None]):
-            if level == 0 and self._cliques:
-                yield Shape(0, 0, self._axes > 1, cliques)
-            if level == 0 or self._axes > 1:
-                yield Shape(0, level + 2, self._axes > 1, cliques)
-            if level > 0:
-                yield Shape(level, int(level == self._axes == 1), False, cliques)
+    def _shapes(self, level: int, cliques: Cliques | None) -> Iterator[Shape]:
+        """Lean shapes, in which only the slack grows, and a full one."""
+        extras = range(3) if level == 0 else [level + 2] if self._axes > 1 else []
+        yield from (Shape(0, extra, self._axes > 1, cliques) for extra in extras)
+        if level > 0:
+            yield Shape(level, int(level == self._axes == 1), False, cliques)
 
     def _structure(self, shape: Shape) -> Structure | None:
         """From the richest small LPI of this kind."""
-        kinds = [shape._replace(lyapunov=n, slack=0) for n in range(shape.lyapunov + 1)]
-        kinds = kinds[: _PROBE_LEVEL + 1]
-        small = [k for k in kinds if self._size(self._offered, k) <= _PROBE_BUDGET] or kinds[:1]
-        kind = small[-1]
-        if self._cliques and not kind.cliques and self._size(self._offered, kind) > _PROBE_BUDGET:
+        levels = range(min(shape.lyapunov, 1), min(shape.lyapunov, _PROBE_LEVEL) + 1)
+        kinds = [shape._replace(lyapunov=n, slack=0) for n in levels]
+        small = [k for k in kinds if self._size(self._offered, k) <= _PROBE_BUDGET]
+        kind = small[-1] if small else kinds[0]
+        if self._cliques and self._size(self._offered, kind) > _PROBE_BUDGET:
             kind = kind._replace(cliques=self._cliques)
+        if self._found and not small:
+            return self._found
         if kind not in self._structures:
             try:
                 self._structures[kind] = self.probe.structure(self.norm, kind)
@@ -76,28 +81,38 @@ class Ladder:
         words += ["cross"] * shape.cross + ["sparse"] * bool(shape.cliques)
         return Step(level, ", ".join(words), self.probe.atlas.pruned(ansatz))
 
-    def steps(self, level: int | None) -> list[Step]:
-        """The rungs of one level, or else a selection of all that are affordable."""
-        levels = range(_TOP_LEVEL + 1 if self._axes else 1) if level is None else [level]
-        steps: list[Step] = []
-        last: dict[tuple[bool, bool], float] = {}
-        for n, shape in [(k, shape) for k in levels for shape in self._shapes(k)]:
-            kind = shape.cross, bool(shape.cliques)
-            budget = _BUDGET[self._axes] * (4 if shape.cliques else 1)
-            known = next((s for s in self._structures.values() if s), self._offered)
-            size = self._size(known, shape)
-            if level is None and (
-                (steps and size > budget)
-                or size < _GROWTH * last.get(kind, 0)
-                or (shape.cross and n > 1)
-                or (n > _PROBE_LEVEL and not steps)
+    def _run(self, shapes: list[tuple[int, Shape]], asked: bool) -> Iterator[Step]:
+        """From shapes of one kind, the largest that is affordable and a few well below it."""
+        affordable: list[tuple[int, Shape, Structure, int]] = []
+        for level, shape in shapes:
+            ansatz, (_, slack) = self.probe.atlas.draft(self._found or self._offered, shape)
+            budget = _SPARSE_BUDGET if shape.cliques else _CROSS_BUDGET if shape.cross else _BUDGET
+            if asked:
+                if self._found and columns(ansatz) > _ASKED * budget:
+                    break
+            elif (self._structures and columns(ansatz) > budget) or (
+                affordable and slack > _TOP_SLACK
             ):
-                continue
-            if steps and level is not None and size > 4 * budget:
-                continue
+                break
             if structure := self._structure(shape):
-                steps.append(self._step(n, structure, shape))
-                last[kind] = self._size(structure, shape)
+                self._found = structure
+                affordable.append((level, shape, structure, self._size(structure, shape)))
+        above = inf
+        for level, shape, structure, size in reversed(affordable):
+            if above > _SMALL and size * _GROWTH <= above:
+                above = size
+                yield self._step(level, structure, shape)
+
+    def steps(self, level: int | None) -> list[Step]:
+        """The rungs of one level, or else a selection from all levels."""
+        levels = [level or 0] if level is not None or not self._axes else range(_TOP_LEVEL + 1)
+        steps: list[Step] = []
+        for cliques in dict.fromkeys([self._cliques, None]):
+            shapes = [(n, shape) for n in levels for shape in self._shapes(n, cliques)]
+            lean = [(n, s) for n, s in shapes if not s.lyapunov and n <= (level or 1)]
+            for kind in (lean, [(n, s) for n, s in shapes if s.lyapunov]):
+                steps += self._run(kind, level is not None)
+        steps.sort(key=lambda step: columns(step.ansatz))
         if not self.probe.analysis.strict:
             steps = [*self._conservative(steps), *steps]
         unique = {step.ansatz: step for step in reversed(steps)}
@@ -107,7 +122,7 @@ class Ladder:
         """Rungs for a system that keeps some of its energy for ever."""
         norm = {part.atom for part in self.norm}
         for level, label, ansatz in steps:
-            if ansatz is not steps[0].ansatz and columns(ansatz) > _PROBE_BUDGET / 3:
+            if ansatz is not steps[0].ansatz and columns(ansatz) > _PROBE_BUDGET:
                 continue
             yield Step(level, f"{label}, no slack", ansatz._replace(slack=()))
             rough = (

@@ -15,8 +15,8 @@ from piec.algebra.axis import Scaled, in_source, legendre
 from piec.algebra.bilinear import Pairing, Tabulation
 from piec.algebra.domain import Box, Component, Space
 from piec.algebra.operator import Operator
+from piec.algebra.rows import independent_rows
 from piec.algebra.scalars import ONE, evaluate
-from piec.algebra.sparse import independent_rows
 from piec.ir.nodes import Node, constant, total
 from piec.lpi.balance import Balance
 from piec.lpi.bases import cone

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve, lu, solve_triangular
 
 from piec.algebra.bilinear import Tabulation
-from piec.algebra.sparse import Integers, Reals, Sparse, independent_rows
+from piec.algebra.rows import independent_rows
+from piec.algebra.sparse import Integers, Reals, Sparse
 
 
 class _Part:
@@ -39,7 +40,7 @@ def _parts(matrix: Sparse, sizes: Reals, preferred: NDArray[np.bool_]) -> Iterat
     """The preferred columns fall into small parts, so they serve alone if they can."""
     own = matrix[preferred[matrix.column]]
     parts = [_Part(part, sizes) for part in own.components()]
-    if sum(len(part.rows) for part in parts) == len(independent_rows(matrix, in_order=True)):
+    if sum(len(part.rows) for part in parts) == len(independent_rows(matrix)):
         return iter(parts)
     return (_Part(part, sizes) for part in matrix.components())
 

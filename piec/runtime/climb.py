@@ -52,6 +52,10 @@ class Climber:
     ) -> Attempt:
         return Attempt(rung, vector, self.sdp_at(rung, vector).solve(vector, solver, warm, early))
 
+    def centred(self, attempt: Attempt, solver: str = "native") -> Attempt:
+        """The same rung solved to its optimal margin."""
+        return self.attempt(attempt.rung, attempt.vector, solver, early=False)
+
     def climb(
         self, vector: Floats, solver: str, warm: bool, hopeless: Callable[[], bool]
     ) -> Attempt:

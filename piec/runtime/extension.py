@@ -79,9 +79,7 @@ def _find_or_build(
         raise ToolchainError(f"the built extension does not load: {error}; {mend}") from error
 
 
-def obtain(
-    source: bytes, folder: Path, progress: Callable[[str], None] | None = None
-) -> Extension:
+def obtain(source: bytes, folder: Path, progress: Callable[[str], None] | None = None) -> Extension:
     """The extension of `source`: from this process, `folder`, the cache, or else the compiler."""
     name = PREFIX + digest(source, ABI, *FLAGS)
     with _locks.setdefault(name, threading.Lock()):

@@ -114,9 +114,8 @@ class Module:
         hopeless = partial(self._hopeless, vector)
         return (climber or self.climber).climb(vector, solver, warm, hopeless)
 
-    def centred(self, attempt: Attempt, solver: str, climber: Climber | None = None) -> Attempt:
-        """The same rung solved to its optimal margin."""
-        return (climber or self.climber).attempt(attempt.rung, attempt.vector, solver, early=False)
+    def margin(self, attempt: Attempt, solver: str, climber: Climber | None = None) -> float:
+        return (climber or self.climber).centred(attempt, solver).outcome.margin
 
     def finish(self, given: Given, attempt: Attempt, solver: str) -> Result:
         if self.problem.analysis == "decay" and attempt.certified:
@@ -143,9 +142,8 @@ class Module:
         known = estimate.verdict == "stable" and estimate.eigenvalue is not None
         slowest = -estimate.eigenvalue.real if known and estimate.eigenvalue else None
         limit = inf if slowest is None else slowest + estimate.error
-        return fastest(
-            attempt, lambda a: self.centred(a, solver, climber).outcome.margin, stable, slowest
-        )
+        margin = partial(self.margin, solver=solver, climber=climber)
+        return fastest(attempt, margin, stable, slowest)
 
     def estimate(self, vector: Floats, accurate: bool = False) -> Estimate:
         return self._estimator.rightmost(vector, accurate)

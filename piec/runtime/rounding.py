@@ -27,7 +27,7 @@ def rounded(module: Module, climber: Climber, attempt: Attempt, ranges: Ranges) 
     system, value = subject(module.problem.system, analysis), module.value(attempt)
     if analysis not in GAINS:
         # The widest margin gives the shortest numbers and the best constants.
-        centred = module.centred(attempt, "native", climber)
+        centred = climber.centred(attempt)
         attempt = centred if centred.roomy else attempt
     recipe, x = module.problem.rungs[attempt.rung].recipe, attempt.outcome.x
     assert recipe is not None and x is not None

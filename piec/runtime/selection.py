@@ -6,14 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from piec.algebra.sparse import PRIME, Sparse, independent_rows
+from piec.algebra.rows import independent_rows
+from piec.algebra.sparse import PRIME, Sparse
 from piec.runtime.tables import Tables
-
-
-def _rank(matrix: Sparse) -> int:
-    if len(np.unique(matrix.column)) < len(np.unique(matrix.row)):
-        matrix = matrix.transposed()
-    return len(independent_rows(matrix, in_order=True))
 
 
 def select(
@@ -48,8 +43,8 @@ def select(
         free=free,
         rows=len(rows),
         fixed_rank=len(first),
-        rank=_rank(sample) if varies else len(rows),
-        free_rank=_rank(sample[sample.column >= gram]),
+        rank=len(independent_rows(sample)) if varies else len(rows),
+        free_rank=len(independent_rows(sample[sample.column >= gram])),
         fixed=fixed,
         coefficients=len(generic),
         row=kept.row,
