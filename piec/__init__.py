@@ -12,10 +12,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from piec.driver import compile
     from piec.errors import (
+        CertificateError,
+        DegenerateError,
         InputError,
+        LimitError,
         OperatorError,
         PiecError,
+        ProofError,
         SimulationWarning,
+        SolverError,
         SpecError,
         ToolchainError,
     )
@@ -25,18 +30,25 @@ if TYPE_CHECKING:
     from piec.operators.equation import pie_of
     from piec.operators.pi import PI
     from piec.operators.standard import standard_form
+    from piec.proof.certificate import Certificate
     from piec.runtime.package import load
 
 __version__ = "0.1.0"
 __all__ = [
     "LPI",
     "PI",
+    "Certificate",
+    "CertificateError",
+    "DegenerateError",
     "Domain",
     "InputError",
+    "LimitError",
     "Model",
     "OperatorError",
     "PiecError",
+    "ProofError",
     "SimulationWarning",
+    "SolverError",
     "SpecError",
     "ToolchainError",
     "compile",
@@ -46,14 +58,20 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Certificate": "proof.certificate",
+    "CertificateError": "errors",
+    "DegenerateError": "errors",
     "Domain": "operators.domain",
     "InputError": "errors",
     "LPI": "inequalities",
+    "LimitError": "errors",
     "Model": "frontend.model",
     "OperatorError": "errors",
     "PI": "operators.pi",
     "PiecError": "errors",
+    "ProofError": "errors",
     "SimulationWarning": "errors",
+    "SolverError": "errors",
     "SpecError": "errors",
     "ToolchainError": "errors",
     "compile": "driver",
