@@ -14,10 +14,10 @@ from piec.algebra.bilinear import Pairing, Tabulation
 from piec.algebra.operator import Operator
 from piec.algebra.rows import independent_rows
 from piec.algebra.scalars import evaluate
-from piec.lpi.bases import cone, head, heads, top_orders
+from piec.lpi.bases import Levels, cone, head, heads, top_orders
 from piec.lpi.cliques import Clique, Cliques
 from piec.lpi.lower import generic_point
-from piec.lpi.orders import slack_level
+from piec.lpi.orders import plain_level, slack_level, velocities
 from piec.pie.atoms import Ansatz, Atom, Block, Images, Norm
 from piec.pie.convert import Pie
 from piec.pie.norms import norm_name
@@ -75,7 +75,7 @@ class Atlas:
         return tuple(atoms[n] for n in independent_rows(matrix.transposed(), in_order=True))
 
     def _cone(
-        self, families: Sequence[Atom], level: int, cross: bool, cliques: Sequence[Clique] | None
+        self, families: Sequence[Atom], level: Levels, cross: bool, cliques: Sequence[Clique] | None
     ) -> tuple[Block, ...]:
         fields = self.pie.system.fields
         groups = [[f for f in families if f.field in c] for c in cliques] if cliques else [families]
@@ -88,9 +88,12 @@ class Atlas:
         outputs = [z for _, z in system.outputs if self.observed]
         level = top + shape.lyapunov
         slack = slack_level(system, norm, structure.slack, level, outputs) + shape.slack
+        still: set[int] = set()
         if top and not shape.lyapunov:
             # V is then positive by a Poincare inequality, which needs as many levels as the slack.
             level += shape.slack
+            if shape.cross:
+                still = velocities(system, structure.slack)
         own, shared = shape.cliques or (None, None)
         lift: tuple[Atom, ...] = ()
         if norm_name(system, norm) == "strong":
@@ -105,11 +108,22 @@ class Atlas:
                 for p in norm
             )
             families = list(dict.fromkeys(f for part in doubled for f in heads(*part)))
-            lift = cone(families, system.fields, 2 * (top + shape.lyapunov), shape.cross)[0].atoms
+            lift = cone(
+                families,
+                system.fields,
+                [2 * (top + shape.lyapunov)] * len(system.fields),
+                shape.cross,
+            )[0].atoms
+        every = range(len(system.fields))
+        lean = plain_level(system, still)
         ansatz = Ansatz(
             norm,
-            self._cone(structure.lyapunov, level, shape.cross, own),
-            self._cone(structure.slack, slack, shape.cross, shared),
+            self._cone(
+                structure.lyapunov, [0 if i in still else level for i in every], shape.cross, own
+            ),
+            self._cone(
+                structure.slack, [lean if i in still else slack for i in every], shape.cross, shared
+            ),
             lift,
         )
         return ansatz, (level, slack)

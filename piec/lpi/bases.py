@@ -18,6 +18,8 @@ from piec.pie.atoms import Atom, Block, Step
 from piec.pie.system import Field
 
 PLAIN = Step()
+#: A level for each field.
+Levels = Sequence[int]
 
 
 def head(atom: Atom) -> Atom:
@@ -71,14 +73,14 @@ def _members(family: Atom, field: Field, spare: int) -> Iterator[tuple[Atom, int
             yield Atom(family.field, tuple(step for step, _ in choice)), cost
 
 
-def graded(families: Sequence[Atom], fields: Sequence[Field], level: int) -> list[Atom]:
+def graded(families: Sequence[Atom], fields: Sequence[Field], levels: Levels) -> list[Atom]:
     """The atoms up to a level: first the heads with no boundary value, then by level."""
     tops = top_orders(families)
     found = []
     for family in families:
         k = tops[family.field]
         base = max(k - sum(min(step.order, k) for step in family.steps), 0)
-        for atom, cost in _members(family, fields[family.field], level - base):
+        for atom, cost in _members(family, fields[family.field], levels[family.field] - base):
             found.append((bool(cost) or has_trace(atom), base + cost, has_trace(atom), atom))
     return [atom for *_, atom in sorted(found)]
 
@@ -87,12 +89,14 @@ def _rich_axes(atom: Atom) -> set[int]:
     return {k for k, step in enumerate(atom.steps) if step != PLAIN}
 
 
-def cone(families: Sequence[Atom], fields: Sequence[Field], level: int, cross: bool) -> list[Block]:
+def cone(
+    families: Sequence[Atom], fields: Sequence[Field], levels: Levels, cross: bool
+) -> list[Block]:
     """A block of this level, and for each axis a weighted one of the level below.
 
     The `cross` variant keeps the heads, and the atoms that are plain along all axes but one.
     """
-    main, lower = graded(families, fields, level), graded(families, fields, level - 1)
+    main, lower = (graded(families, fields, [n - less for n in levels]) for less in (0, 1))
     blocks = [Block(tuple(a for a in main if not cross or len(_rich_axes(a)) < 2 or a == head(a)))]
     for k in range(len(fields[0].orders)):
         blocks.append(Block(tuple(a for a in lower if not cross or _rich_axes(a) <= {k}), k))

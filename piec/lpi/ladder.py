@@ -13,7 +13,7 @@ from piec.lpi.bases import head
 from piec.lpi.cliques import Cliques, sparse_cliques
 from piec.lpi.orders import bounded_families, possible_families
 from piec.lpi.structure import Probe
-from piec.pie.atoms import Ansatz, Block, Norm
+from piec.pie.atoms import Ansatz, Atom, Block, Derivative, Norm
 
 #: Unknowns in the largest rung built unasked. A cross rung has far more rows for its size.
 _BUDGET, _CROSS_BUDGET, _SPARSE_BUDGET = 12_000, 3_000, 30_000
@@ -25,12 +25,20 @@ _SMALL = 700
 _PROBE_BUDGET, _PROBE_LEVEL = 2_500, 2
 #: The highest level of V and of a slack built unasked, and the least ratio of two rungs' sizes.
 _TOP_LEVEL, _TOP_SLACK, _GROWTH = 5, 6, 2.2
+#: From this level on, a full rung in several variables is dear enough to have a cross beside it.
+_RICH_CROSS = 2
 
 
 class Step(NamedTuple):
     level: int
     label: str
     ansatz: Ansatz
+
+
+def _budget(shape: Shape) -> int:
+    if shape.cliques:
+        return _SPARSE_BUDGET
+    return _CROSS_BUDGET * (2 if shape.lyapunov else 1) if shape.cross else _BUDGET
 
 
 @dataclass
@@ -48,11 +56,13 @@ class Ladder:
         self._offered = Structure(self.norm, nonzero(bounded_families(self.norm)), nonzero(offered))
 
     def _shapes(self, level: int, cliques: Cliques | None) -> Iterator[Shape]:
-        """Lean shapes, in which only the slack grows, and a full one."""
+        """Lean shapes, in which only the slack grows, a full one, and a cross with a rich V."""
         extras = range(3) if level == 0 else [level + 2] if self._axes > 1 else []
         yield from (Shape(0, extra, self._axes > 1, cliques) for extra in extras)
         if level > 0:
             yield Shape(level, int(level == self._axes == 1), False, cliques)
+        if level >= _RICH_CROSS and self._axes > 1:
+            yield Shape(level, 0, True, cliques)
 
     def _structure(self, shape: Shape) -> Structure | None:
         """From the richest small LPI of this kind."""
@@ -60,6 +70,8 @@ class Ladder:
         kinds = [shape._replace(lyapunov=n, slack=0) for n in levels]
         small = [k for k in kinds if self._size(self._offered, k) <= _PROBE_BUDGET]
         kind = small[-1] if small else kinds[0]
+        if self._found and shape.lyapunov and shape.cross:
+            return self._found
         if self._cliques and self._size(self._offered, kind) > _PROBE_BUDGET:
             kind = kind._replace(cliques=self._cliques)
         if self._found and not small:
@@ -86,7 +98,7 @@ class Ladder:
         affordable: list[tuple[int, Shape, Structure, int]] = []
         for level, shape in shapes:
             ansatz, (_, slack) = self.probe.atlas.draft(self._found or self._offered, shape)
-            budget = _SPARSE_BUDGET if shape.cliques else _CROSS_BUDGET if shape.cross else _BUDGET
+            budget = _budget(shape)
             if asked:
                 if self._found and columns(ansatz) > _ASKED * budget:
                     break
@@ -110,7 +122,8 @@ class Ladder:
         for cliques in dict.fromkeys([self._cliques, None]):
             shapes = [(n, shape) for n in levels for shape in self._shapes(n, cliques)]
             lean = [(n, s) for n, s in shapes if not s.lyapunov and n <= (level or 1)]
-            for kind in (lean, [(n, s) for n, s in shapes if s.lyapunov]):
+            full = [(n, s) for n, s in shapes if s.lyapunov and not s.cross]
+            for kind in (lean, full, [(n, s) for n, s in shapes if s.lyapunov and s.cross]):
                 steps += self._run(kind, level is not None)
         steps.sort(key=lambda step: columns(step.ansatz))
         if not self.probe.analysis.strict:
@@ -120,16 +133,25 @@ class Ladder:
 
     def _conservative(self, steps: list[Step]) -> Iterator[Step]:
         """Rungs for a system that keeps some of its energy for ever."""
-        norm = {part.atom for part in self.norm}
+        norm = tuple(part.atom for part in self.norm)
         for level, label, ansatz in steps:
             if ansatz is not steps[0].ansatz and columns(ansatz) > _PROBE_BUDGET:
                 continue
             yield Step(level, f"{label}, no slack", ansatz._replace(slack=()))
-            rough = (
-                Block(tuple(a for a in block.atoms if head(a) not in norm), block.weight)
-                for block in ansatz.slack
-            )
-            slack = tuple(block for block in rough if block.atoms)
-            yield Step(level, f"{label}, dissipation only", ansatz._replace(slack=slack))
+            # A mode that keeps its energy rules out the norm's families, and often their traces.
+            for words, gone in (
+                ("dissipation only", norm),
+                ("gradients only", (*norm, *filter(self._trace_of_norm, self._offered.slack))),
+            ):
+                rough = (
+                    Block(tuple(a for a in block.atoms if head(a) not in gone), block.weight)
+                    for block in ansatz.slack
+                )
+                lean = ansatz._replace(slack=tuple(block for block in rough if block.atoms))
+                yield Step(level, f"{label}, {words}", self.probe.weakened(lean) or lean)
             if weak := self.probe.weakened(ansatz):
                 yield Step(level, f"{label}, reduced slack", weak)
+
+    def _trace_of_norm(self, family: Atom) -> bool:
+        orders = tuple(step.order for step in family.steps)
+        return Derivative(family.field, orders) in self.norm

@@ -95,3 +95,15 @@ def slack_level(
         integrals = ceil(_count(term, "lower", "full") / 2)
         needed.append(k.get(term.source, 0) + _degree(term) - order(term) + integrals)
     return max(needed)
+
+
+def velocities(system: System, slack: Sequence[Atom]) -> set[int]:
+    """The distributed states with no derivative in the slack. No Poincare inequality needs them."""
+    tops = top_orders(slack)
+    return {i for i, state in enumerate(system.states) if state.axes and not tops.get(i)}
+
+
+def plain_level(system: System, fields: set[int]) -> int:
+    """The least level of a slack that holds the terms among these fields, for a constant V."""
+    own = (term for i, term in _rate_terms(system) if {i, term.source} <= fields)
+    return max((ceil((_degree(t) + _count(t, "lower", "full")) / 2) for t in own), default=0)

@@ -91,7 +91,7 @@ def plan(pie: Pie, analysis: str, level: int | None, progress: Progress | None =
         slots=tuple(slots),
         functions=tuple(tuple(map(dump_scalar, group)) for group in groups),
         checks=tuple(Check(guard.name, guard.positive) for guard in checks),
-        rungs=tuple(rungs),
+        rungs=tuple(sorted(rungs, key=lambda rung: rung.tables.work)),
         form=dump_system(system),
         notes=system.notes,
     )

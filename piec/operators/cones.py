@@ -131,7 +131,8 @@ class Graded:
         fields = [Field("", own, (0,) * len(box.axes)) for own in self.state.target]
         even, grams = Balance(zeros, zeros, 0.0), []
         # Polynomials add nothing to a form in real numbers alone.
-        for atoms, weight in cone(families, fields, level if any(self.state.source) else 0, False):
+        levels = [level if any(self.state.source) else 0] * len(fields)
+        for atoms, weight in cone(families, fields, levels, False):
             if offered := list(filter(usable, atoms)):
                 kept = self._independent(offered)
                 rows = (self._images.row(a) * (2 * ONE) ** even.exponent(a, False) for a in kept)

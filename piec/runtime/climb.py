@@ -12,8 +12,11 @@ from piec.runtime.problem import Rung
 from piec.runtime.sdp import Sdp
 from piec.runtime.tables import Floats
 
-#: A bound has settled once a richer V improves it by less than this share.
+#: A bound has settled once a much richer rung changes it by less than this share.
 _SETTLED = 1e-4
+#: A rung with this much work in a step takes many seconds, so it is solved only for a bound that
+#: was still falling by this share.
+_DEAR, _FALLING = 5e9, 2e-2
 
 
 class Attempt(NamedTuple):
@@ -75,21 +78,30 @@ class Climber:
         best = self.attempt(0, vector, solver, warm)
         bounds = self.rungs[0].tables.objective is not None
         if len(self.rungs) > 1 and (best.certified or not hopeless()):
+            fall = inf
             for rung in range(1, len(self.rungs)):
-                if best.roomy and not bounds:
+                dear = self.rungs[rung].tables.work > _DEAR
+                if best.roomy and (not bounds or (dear and fall < _FALLING)):
                     break
                 before, now = best, self.attempt(rung, vector, solver, warm)
-                best = min(before, now, key=_merit)
-                if self._settled(before, now):
+                best, change = min(before, now, key=_merit), _change(before, now)
+                if change < _SETTLED and self._much_richer(rung, before.rung):
                     break
+                if best is now and change >= _SETTLED:
+                    fall = change
         if best.certified and not bounds:
             self._local.rung = best.rung
         return best
 
-    def _settled(self, before: Attempt, now: Attempt) -> bool:
-        old, new = before.outcome.value, now.outcome.value
-        richer = self.rungs[now.rung].level > self.rungs[before.rung].level
-        return richer and old is not None and new is not None and abs(old - new) < _SETTLED * new
+    def _much_richer(self, rung: int, other: int) -> bool:
+        high, low = self.rungs[rung], self.rungs[other]
+        return high.level > low.level and high.tables.columns > 2 * low.tables.columns
+
+
+def _change(before: Attempt, now: Attempt) -> float:
+    """The relative difference of two bounds."""
+    old, new = before.outcome.value, now.outcome.value
+    return inf if old is None or not new else abs(old / new - 1)
 
 
 def _merit(attempt: Attempt) -> tuple[bool, bool, float]:

@@ -20,6 +20,9 @@ Status: TypeAlias = Literal["certified", "infeasible", "undecided"]
 GAP = 1e-11
 #: An objective ends this far above its optimum, relatively, if that leaves enough margin.
 BACK_OFF = 1e-6
+#: The weight of the trace in an objective. Without it, blocks that cost nothing grow for ever and
+#: leave the others no margin.
+PENALTY = 1e-7
 #: Enough margin for exact rounding is this many times the residual.
 ROOM = 8
 #: How many certificates and refutations a thread remembers.
@@ -120,7 +123,8 @@ class Judge:
         centre = inner.x * self._weights / inner.x[tau]
         best, value = inner, centre[g]
         goal = constraints.objective_goal(centre, value, BACK_OFF / 4)
-        answers = list(solver(constraints.objective_form(g, tau), goal))
+        penalty = PENALTY * abs(value) / (centre @ self._identity)
+        answers = list(solver(constraints.objective_form(g, tau, penalty), goal))
         # If the optimum is not attained the iterates grow, and an earlier one may serve better.
         for answer in reversed(answers):
             edge = constraints.completed(answer.x)

@@ -52,7 +52,7 @@ class Sdp:
         self._conditioned: Conditioned | None = None
         self._ranks: ExactRanks | None = None
         self._affordable = {"native"}
-        small = tables.rows**2 * tables.columns < THREADED
+        small = tables.work < THREADED
         self._threads: AbstractContextManager[None] = one_thread if small else nullcontext()
 
     def solve(

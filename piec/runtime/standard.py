@@ -90,15 +90,16 @@ class Constraints:
         """The point that a solution (Y, s) of the margin form stands for."""
         return self.completed(x[:-1] + (1 - x[-1]) * identity(self.blocks))
 
-    def objective_form(self, g: int, tau: int) -> StandardForm:
-        """Minimise x[g] subject to x[tau] = 1."""
+    def objective_form(self, g: int, tau: int, penalty: float = 0.0) -> StandardForm:
+        """Minimise x[g] + penalty trace X subject to x[tau] = 1."""
         size = self.recovery.shape[1]
         patches = [
             self._extended(patch, np.ones(1)) if span.start == tau else patch
             for patch, span in zip(self.patches, spans(self.blocks), strict=True)
         ]
         c = np.eye(1, size, g)[0] if g < size else -self.recovery[g - size]
-        return StandardForm(self.blocks, tuple(patches), np.eye(1, self.rows + 1, self.rows)[0], c)
+        b = np.eye(1, self.rows + 1, self.rows)[0]
+        return StandardForm(self.blocks, tuple(patches), b, c + penalty * identity(self.blocks))
 
     def objective_goal(self, x: Floats, value: float, gap: float) -> Goal:
         """A start on the central path, from an interior x with x[tau] = 1 and x[g] = value."""

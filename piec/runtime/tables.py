@@ -49,3 +49,8 @@ class Tables:
     @property
     def columns(self) -> int:
         return len(self.fixed)
+
+    @property
+    def work(self) -> int:
+        """About the operations in one step of an interior-point method."""
+        return self.rows**2 * self.columns
