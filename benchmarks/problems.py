@@ -1,0 +1,88 @@
+"""The benchmark's problems. Each has a parameter r, and a truth in closed form."""
+
+from collections.abc import Callable
+from functools import partial
+from math import pi, sin
+from pathlib import Path
+from runpy import run_path
+from typing import Any, NamedTuple
+
+import piec
+
+ROOT = Path(__file__).resolve().parent.parent
+CHAINS = (2, 5, 10, 20, 40)
+DEGREES = (0, 1)
+
+
+class Case(NamedTuple):
+    #: Takes `output` and `name`, and returns the package.
+    compile: Callable[..., Any]
+    #: Where it is solved.
+    r: float
+    #: The r at which it stops being stable, or else its gain.
+    truth: float
+    #: Sweeps and searches run from 0 to here.
+    top: float = 0
+
+
+def diffusion(
+    ends: str,
+    drift: tuple[int, ...] = (),
+    states: int = 1,
+    analysis: str = "stability",
+    **options: Any,
+) -> Any:
+    """u_t = Laplacian u + drift . grad u + r u on the unit box, compiled.
+
+    Each axis is fixed at 0, and has a letter in `ends` for the end at 1: D fixed, N insulated.
+    In a chain, each state also gains u[i-1] - 2 u[i] + u[i+1]. A gain is from a distributed
+    source to the integral of u.
+    """
+    import sympy
+
+    model = piec.Model()
+    axes = [model.space(name, 0, 1) for name in "xyz"[: len(ends)]]
+    r = model.parameter("r", default=5)
+    chain = [0, *(model.state(f"u{i}", *axes) for i in range(states)), 0]
+    for before, u, after in zip(chain, chain[1:], chain[2:], strict=False):
+        rate = sum(u.diff(x, 2) for x in axes) + r * u
+        rate += sum(speed * u.diff(x) for speed, x in zip(drift, axes, strict=False))
+        if states > 1:
+            rate += before - 2 * u + after
+        if analysis == "hinf":
+            rate += model.disturbance("w", *axes)
+            model.output("mean", sympy.Integral(u, *((x, 0, 1) for x in axes)))
+        model.equation(u.diff(model.time), rate)
+        for x, end in zip(axes, ends, strict=True):
+            model.boundary(u.subs(x, 0), 0)
+            model.boundary((u.diff(x) if end == "N" else u).subs(x, 1), 0)
+    return piec.compile(model, analysis, **options)
+
+
+def paper(degree: int, **options: Any) -> Any:
+    script = run_path(str(ROOT / "examples" / "paper" / "paper_lpi.py"))
+    return script["paper_lpi"](degree).compile(**options)
+
+
+def _gain(r: float) -> float:
+    """The static gain, by the eigenfunction series."""
+    odd = range(1, 200, 2)
+    terms = (8 / (pi**2 * m * n * (pi**2 * (m * m + n * n) - r)) for m in odd for n in odd)
+    return sum(term**2 for term in terms) ** 0.5
+
+
+def _chain(states: int) -> Case:
+    truth = pi**2 + 4 * sin(pi / (2 * states + 2)) ** 2
+    return Case(partial(diffusion, "D", states=states), round(0.99 * truth, 2), truth)
+
+
+CASES = {
+    "1D": Case(partial(diffusion, "D"), 9.85, pi**2, 12),
+    "2D": Case(partial(diffusion, "DD"), 19.7, 2 * pi**2, 25),
+    "rich 2D": Case(partial(diffusion, "DD", (-4, 2), level=2), 24.5, 2 * pi**2 + 5, 30),
+    "3D": Case(partial(diffusion, "DNN"), 14.75, 1.5 * pi**2, 20),
+    "2D, one edge insulated": Case(partial(diffusion, "DN"), 12.3, 1.25 * pi**2, 16),
+    "2D gain": Case(partial(diffusion, "DD", analysis="hinf"), 15, _gain(15)),
+    **{f"chain of {n}": _chain(n) for n in CHAINS},
+    **{f"Omega_{d}": Case(partial(paper, d), 19.7, 2 * pi**2) for d in DEGREES},
+}
