@@ -2,10 +2,72 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from piec.algebra.operator import Operator
 from piec.errors import SpecError
+from piec.pie.atoms import Derivative, Norm
 from piec.pie.expressions import apply
-from piec.pie.system import System
+from piec.pie.system import Expression, Factor, System, Term
+
+_ENDS = ("low", "high")
+
+
+def _is_interior(term: Term) -> bool:
+    """Whether it can see a field that is zero near the boundary, or an ODE state."""
+    return all(factor.action not in _ENDS for factor in term.factors)
+
+
+def _is_layer(system: System, norm: Norm, condition: Expression, term: Term) -> bool:
+    """Whether a thin boundary layer, small in the norm, sets this term and no other trace."""
+    acting = [k for k, factor in enumerate(term.factors) if factor != Factor()]
+    if len(acting) != 1 or _is_interior(term):
+        return False
+    (k,) = acting
+    traces = [t.factors[k] for c in system.conditions for t in c.terms if t.source == term.source]
+    own = term.factors[k]
+    return (
+        k not in condition.axes
+        and set(system.states[term.source].axes) == {*condition.axes, k}
+        and all(part.orders[k] <= own.derivative for part in norm if part.field == term.source)
+        and sum((f.action, f.derivative) == (own.action, own.derivative) for f in traces) == 1
+        # A layer along an edge reaches the corners, so no other edge may have a say in it.
+        and (not condition.axes or all(f.action in _ENDS for f in traces))
+    )
+
+
+def _is_approached(system: System, norm: Norm, rows: Sequence[Operator]) -> bool:
+    """A sufficient test that these states are limits of ones that meet the boundary conditions."""
+    if all(apply(condition, system.axes, rows).is_zero() for condition in system.conditions):
+        return True
+    moved = {i for i, row in enumerate(rows) if not row.is_zero()}
+    rough = {part.field for part in norm if any(part.orders)}
+    if moved & rough:
+        return False
+    # Cut the moved fields off near the boundary: then only interior terms are left to balance.
+    pending = [(c, [t for t in c.terms if _is_interior(t)]) for c in system.conditions]
+    if not rough and not any(system.states[t.source].axes for _, own in pending for t in own):
+        # ODE states are free coordinates of the PIE. Cut off towards any state that has them.
+        return True
+    while loaded := [pair for pair in pending if any(t.source in moved for t in pair[1])]:
+        pending = [pair for pair in pending if pair not in loaded]
+        for condition, interior in loaded:
+            layer = next(
+                (t for t in condition.terms if _is_layer(system, norm, condition, t)), None
+            )
+            steep = any(factor.derivative for term in interior for factor in term.factors)
+            if layer is None or (steep and not condition.axes):
+                return False
+            moved.add(layer.source)
+    return True
+
+
+def admits_impulses(system: System, norm: Norm) -> bool:
+    """Whether V in this norm bounds the response to an impulse.
+
+    V is known only on states that meet the boundary conditions, and on their limits in the norm.
+    """
+    return _is_approached(system, norm, impulses(system))
 
 
 def impulses(system: System) -> tuple[Operator, ...]:
@@ -24,4 +86,11 @@ def impulses(system: System) -> tuple[Operator, ...]:
     unit = Operator.identity(system.box.unit(), ((),) * len(system.inputs))
     rows = [Operator(unit.box, (state.axes,), unit.source, {}) for state in system.states]
     rows += [unit.row(k) for k in range(len(system.inputs))]
-    return tuple(apply(rate, system.axes, rows) for rate in system.dynamics)
+    jumps = tuple(apply(rate, system.axes, rows) for rate in system.dynamics)
+    plain = tuple(Derivative(i, (0,) * len(system.axes)) for i in range(states))
+    if not _is_approached(system, plain, jumps):
+        raise SpecError(
+            "an impulse may break a boundary condition that ties a field to an integral or to "
+            "another state, so h2 cannot bound its response; use hinf"
+        )
+    return jumps

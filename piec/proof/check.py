@@ -20,7 +20,7 @@ from piec.errors import ProofError
 from piec.pie.atoms import Atom, Block, Derivative, Images, Norm
 from piec.pie.corners import Ranges, corners, degrees
 from piec.pie.guards import system_guards
-from piec.pie.impulses import impulses
+from piec.pie.impulses import admits_impulses, impulses
 from piec.pie.norms import norm_name, norm_weight
 from piec.pie.system import System
 from piec.proof.exact import is_semidefinite, is_zero, root_above, rounded_down
@@ -110,8 +110,8 @@ def _ceiling(system: System, leaf: Leaf) -> fmpq:
 def _impulse_energy(system: System, leaf: Leaf) -> fmpq:
     """The sum of V over the states that unit impulses leave, which bounds the squared H2 norm."""
     rows, matrices, total = impulses(system), unknowns(leaf), ZERO
-    rough = (part.field for part in leaf.ansatz.norm if any(part.orders))
-    require(all(rows[i].is_zero() for i in rough), "an impulse may leave the space of the norm")
+    admitted = admits_impulses(system, leaf.ansatz.norm)
+    require(admitted, "an impulse may break a boundary condition that the norm keeps")
     for k in range(len(system.inputs)):
         start = Images([row.block([0], [k]) for row in rows])
         for term in squares(leaf.ansatz.lyapunov, start, "lyapunov"):
