@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import prod
 
 from piec.algebra.scalars import Scalar
@@ -28,11 +29,11 @@ def norm_weight(system: System, part: Derivative) -> Scalar:
     return prod(lengths, start=system.box.volume(system.fields[part.field].axes))
 
 
-def norm_formula(system: System, norm: Norm) -> str:
-    """Such as `|u|^2 + |u_x|^2`, each an L2 norm."""
+def norm_formula(system: System, norm: Norm, written: Callable[[str], str] = str) -> str:
+    """Such as `|u|^2 + |u_x|^2`, each an L2 norm. Every name is `written` first."""
 
     def name(part: Derivative) -> str:
-        suffix = "".join(a.name * n for a, n in zip(system.axes, part.orders, strict=True))
-        return system.fields[part.field].name + f"_{suffix}" * bool(suffix)
+        suffix = "".join(written(a.name) * n for a, n in zip(system.axes, part.orders, strict=True))
+        return written(system.fields[part.field].name) + f"_{suffix}" * bool(suffix)
 
     return " + ".join(f"|{name(part)}|^2" for part in norm)

@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mat
 
 from piec.algebra.axis import AxisOperator
 from piec.algebra.operator import Operator, Position
-from piec.algebra.scalars import Scalar
+from piec.algebra.scalars import ZERO, Scalar, evaluate
 from piec.algebra.tensors import Factors
 from piec.proof.layout import Matrix
 
@@ -34,7 +34,7 @@ def is_zero(operators: Iterable[Operator], axes: int) -> bool:
 
     def total(terms: list[tuple[Factors, Scalar]], k: int) -> fmpq_mpoly:
         if k == axes:
-            return ring.constant(sum(c for _, c in terms))  # type: ignore[arg-type,misc]
+            return ring.constant(sum((evaluate(c, ()) for _, c in terms), ZERO))
         groups: dict[AxisOperator, list[tuple[Factors, Scalar]]] = defaultdict(list)
         for term in terms:
             groups[term[0][k]].append(term)

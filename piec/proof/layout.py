@@ -149,6 +149,12 @@ def read(data: object) -> Document:
         data, "format", "version", "claim", "values", "system", "proof"
     )
     system = read_system(form)
+    # The statement would show a reader one system and the checker another.
+    declared = [a.name for a in system.axes] + [f.name for f in system.fields]
+    declared += [p.name for p in system.parameters if not p.constant]
+    for names in (declared, [p.name for p in system.parameters]):
+        if len(set(names)) < len(names):
+            raise ValueError("two variables, parameters or fields have the same name")
     gain = isinstance(claim, dict) and claim.get("analysis") in GAINS
     analysis, norm, *numbers = record(claim, "analysis", "norm", "K", "rate", *["bound"] * gain)
     if bool(system.inputs) != gain or bool(system.outputs) != gain:

@@ -22,16 +22,18 @@ def _number(value: fmpq) -> str:
 
 def statement(document: Document) -> str:
     system, ranges, analysis, claim, proof = document
-    sections = Writer(system, Notation()).sections(None)
+    writer = Writer(system, Notation())
+    sections = writer.sections(None)
     sections.pop("Parameters", None)
-    for parameter, (low, high) in zip(system.parameters, ranges, strict=True):
-        line = f"{parameter.name} = {_number(low)}"
+    listed = zip(writer.parameters, system.parameters, ranges, strict=True)
+    for name, parameter, (low, high) in listed:
+        line = f"{name} = {_number(low)}"
         if low != high:
-            line = f"every {parameter.name} from {_number(low)} to {_number(high)}"
+            line = f"every {name} from {_number(low)} to {_number(high)}"
         if parameter.constant:
             line += f": the proof is for this rational, in place of {parameter.constant} itself"
         sections.setdefault("Parameters", []).append(line)
-    norm = norm_formula(system, next(leaves(proof, ranges))[0].ansatz.norm)
+    norm = norm_formula(system, next(leaves(proof, ranges))[0].ansatz.norm, writer.notation.name)
     envelope = f"{_number(claim.K)} " + f"exp(-{_number(claim.rate)} t) " * bool(claim.rate)
     unforced = " with no disturbance" if system.inputs else ""
     sections["Theorem"] = [
