@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from fractions import Fraction
-from math import isfinite
+from math import isfinite, nan
 from numbers import Rational
 from typing import TYPE_CHECKING, Any
 
@@ -22,11 +22,14 @@ if TYPE_CHECKING:
 
 def number(name: str, value: Any) -> float:
     try:
-        if not isinstance(value, str | bytes | complex) and isfinite(result := float(value)):
-            return result
+        result = nan if isinstance(value, str | bytes | complex) else float(value)
     except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"{name} is {str(value)[:40]!r}; give a finite real number")
+        result = nan
+    if not isfinite(result):
+        raise InputError(f"{name} is {str(value)[:40]!r}; give a finite real number")
+    if result == 0 and isinstance(value, Rational | Decimal) and value:
+        raise InputError(f"{name} is so small that floating point takes it for 0; rescale it")
+    return result
 
 
 def exactly(value: Any) -> Fraction:
