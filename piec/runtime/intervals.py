@@ -25,7 +25,7 @@ from piec.runtime.result import Result
 from piec.runtime.rounding import rounded
 from piec.runtime.sdp import Sdp
 from piec.runtime.selection import select
-from piec.runtime.values import number
+from piec.runtime.values import exactly, number
 
 if TYPE_CHECKING:
     from piec.runtime.module import Module
@@ -122,8 +122,8 @@ class _Cover:
                 for (low, high), n in zip(ranges, self._orders, strict=True)
             )
         ):
-            vector = module.values({})
-            vector[: len(vertex)] = [float(value) for value in vertex]
+            places = module.parameters.places
+            vector = module.values({name: float(vertex[k]) for name, k in places.items()})
             points.append(module.verdict(vector, solver))
             if not points[-1].certified:
                 raise _Uncovered(points[-1], at_point=True)
@@ -190,7 +190,9 @@ def cover(module: Module, given: Mapping[str, Any], solver: str) -> Result:
         raise InputError("intervals are for the built-in analyses; sweep the parameter instead")
     pairs = {name: v if isinstance(v, tuple | list) else (v, v) for name, v in given.items()}
     for name, pair in pairs.items():
-        if len(pair) != 2 or number(name, pair[0]) > number(name, pair[1]):
+        for end in pair:
+            number(name, end)
+        if len(pair) != 2 or exactly(pair[0]) > exactly(pair[1]):
             raise InputError(f"the interval of {name} must be (low, high), with low <= high")
     ends = [{name: pair[side] for name, pair in pairs.items()} for side in (0, 1)]
     count = len(module.problem.system.parameters)
