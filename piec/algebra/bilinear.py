@@ -104,7 +104,8 @@ class _Products:
 
     def exact(self, n: int) -> fmpq:
         start = self.left.exact[self.i[n]] * self.right.exact[self.j[n]]
-        return prod((scales[which[n]] for scales, which in self.scales), start=start)
+        total: fmpq = prod((scales[which[n]] for scales, which in self.scales), start=start)
+        return total
 
 
 def _common(products: Sequence[_Products], k: int) -> tuple[int, ...]:
