@@ -74,6 +74,7 @@ def test_the_checker_takes_no_value_of_v_outside_the_closure():
 def test_no_bound_below_the_true_norm_is_proved():
     """The response is sqrt(s) / (sinh(sqrt(s)) (s + 1)), whose H2 norm is 0.6716."""
     result = piec.compile(rod(held), "h2", level=0).solve()
+    assert not result.certified
     with pytest.raises(ProofError):
         result.prove()
 

@@ -8,11 +8,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log2, prod
+from typing import Any
 
 import numpy as np
 from flint import fmpq
 
-from piec.algebra.scalars import evaluate
+from piec.algebra.scalars import Scalar, evaluate
 from piec.algebra.tensors import collect
 from piec.pie.atoms import Atom
 from piec.pie.system import Expression, System
@@ -53,7 +54,7 @@ def _strengths(system: System, expression: Expression, point: Sequence[fmpq]) ->
     ends = [(evaluate(a.low, point), evaluate(a.length, point)) for a in system.axes]
     found = np.full(len(system.fields), -np.inf)
     for x, s in ((fmpq(4, 7), fmpq(1, 5)), (fmpq(8, 9), fmpq(3, 5))):
-        values = []
+        values: list[tuple[tuple[Any, ...], Scalar]] = []
         for term in expression.terms:
             parts = (
                 (low + x * length) ** f.power

@@ -17,7 +17,7 @@ from piec.lpi.orders import candidate_norms
 from piec.lpi.structure import Probe
 from piec.pie.convert import Pie, convert
 from piec.pie.guards import guards
-from piec.pie.impulses import impulses
+from piec.pie.impulses import admits_impulses, impulses
 from piec.pie.norms import norm_name
 from piec.pie.serial import dump_scalar, dump_system
 from piec.pie.system import System
@@ -64,6 +64,8 @@ def climb(
     for point in _points(pie):
         probe = Probe(atlas, ANALYSES[analysis], point)
         for norm in candidate_norms(pie.system):
+            if analysis == "h2" and not admits_impulses(pie.system, norm):
+                continue
             progress(f"studying the structure in the {norm_name(pie.system, norm)} norm")
             if steps := Ladder(probe, norm).steps(level):
                 return ((probe, step) for step in steps)

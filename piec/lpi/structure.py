@@ -74,7 +74,8 @@ class Probe:
             gone = _vanished(sizes)
             if not gone or gone & essential:
                 return None
-            kept = (tuple(f for f in structure[1 + n] if (n, f) not in gone) for n in (0, 1))
+            sides = enumerate((structure.lyapunov, structure.slack))
+            kept = (tuple(f for f in families if (n, f) not in gone) for n, families in sides)
             structure = Structure(norm, *kept)
 
     def weakened(self, ansatz: Ansatz) -> Ansatz | None:
