@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -124,15 +125,26 @@ def search(case: Case, folder: Path) -> Figures:
     return {"seconds": seconds, "value": found.value, "solves": found.solves}
 
 
+def _throughput(points: int, run: Callable[[int], Any]) -> Figures:
+    """Points a second, on one thread and on two, taken in turn."""
+    times = [[once(partial(run, count))[0] for count in (1, 2)] for _ in range(3)]
+    one, two = map(statistics.median, zip(*times, strict=True))
+    return {"one": points / one, "two": points / two}
+
+
 def threads(case: Case, folder: Path) -> Figures:
     package, grid = piec.load(folder), [case.r - k / 2000 for k in range(200)]
 
-    def cold(jobs: int) -> float:
-        with ThreadPoolExecutor(jobs) as pool:
-            return once(lambda: list(pool.map(lambda r: package.solve(r=r, warm=False), grid)))[0]
+    def cold(count: int) -> None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda r: package.solve(r=r, warm=False), grid))
 
-    one, two = zip(*((cold(1), cold(2)) for _ in range(3)), strict=True)
-    return {"one": len(grid) / statistics.median(one), "two": len(grid) / statistics.median(two)}
+    return _throughput(len(grid), cold)
+
+
+def jobs(case: Case, folder: Path) -> Figures:
+    package, grid = piec.load(folder), [case.r - k / 16 for k in range(16)]
+    return _throughput(len(grid), lambda count: package.sweep({"r": grid}, jobs=count))
 
 
 def growth(case: Case, folder: Path) -> Figures:

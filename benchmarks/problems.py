@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import pi, sin
+from itertools import product
+from math import pi, prod, sin
 from pathlib import Path
 from runpy import run_path
 from typing import Any, NamedTuple
@@ -64,10 +65,10 @@ def paper(degree: int, **options: Any) -> Any:
     return script["paper_lpi"](degree).compile(**options)
 
 
-def _gain(r: float) -> float:
+def _gain(r: float, axes: int) -> float:
     """The static gain, by the eigenfunction series."""
-    odd = range(1, 200, 2)
-    terms = (8 / (pi**2 * m * n * (pi**2 * (m * m + n * n) - r)) for m in odd for n in odd)
+    modes = product([pi * m for m in range(1, 200, 2)], repeat=axes)
+    terms = (8 ** (axes / 2) / prod(mode) / (sum(w * w for w in mode) - r) for mode in modes)
     return sum(term**2 for term in terms) ** 0.5
 
 
@@ -82,7 +83,8 @@ CASES = {
     "rich 2D": Case(partial(diffusion, "DD", (-4, 2), level=2), 24.5, 2 * pi**2 + 5, 30),
     "3D": Case(partial(diffusion, "DNN"), 14.75, 1.5 * pi**2, 20),
     "2D, one edge insulated": Case(partial(diffusion, "DN"), 12.3, 1.25 * pi**2, 16),
-    "2D gain": Case(partial(diffusion, "DD", analysis="hinf"), 15, _gain(15)),
+    "2D gain": Case(partial(diffusion, "DD", analysis="hinf"), 15, _gain(15, 2)),
+    "1D gain": Case(partial(diffusion, "D", analysis="hinf"), 5, _gain(5, 1)),
     **{f"chain of {n}": _chain(n) for n in CHAINS},
     **{f"Omega_{d}": Case(partial(paper, d), 19.7, 2 * pi**2) for d in DEGREES},
 }

@@ -46,7 +46,7 @@ def ratio(top: Measured, bottom: Measured, key: str = "seconds") -> str:
 
 
 def cost(found: Measured) -> list[str]:
-    return [found.show("seconds", duration), found.show("peak", megabytes)]
+    return [found.show("seconds", duration), megabytes(found["peak"]) if "peak" in found else "-"]
 
 
 def size(found: Measured) -> list[str]:
@@ -54,6 +54,8 @@ def size(found: Measured) -> list[str]:
 
 
 def answer(found: Measured) -> list[str]:
+    if "failure" in found:
+        return ["-", "-"]
     return [found.show("margin", "{:.3e}".format), found.show("status")]
 
 
@@ -114,16 +116,17 @@ def searches(bench: Bench) -> str:
 
 def overheads(bench: Bench) -> str:
     def row(words: str, name: str, old: str, new: str, style: Callable[[float], str]) -> list[str]:
-        run = bench(name, "2D")
+        run = bench(name, "1D gain" if name == "jobs" else "2D")
         change = "-" if "failure" in run else f"{run[new] / run[old]:.2f}"
         return [words, run.show(old, style), run.show(new, style), change]
 
     rows = [
         row("cold solves a second: one thread, two", "threads", "one", "two", figure),
+        row("1D gains a second in a sweep: one job, two", "jobs", "one", "two", figure),
         row("memory: before and after 100,000 re-solves", "growth", "before", "after", megabytes),
         row("import: NumPy and scipy.linalg, the package", "imports", "base", "package", duration),
     ]
-    return table("On the 2D problem|First|Second|Ratio", rows)
+    return table("Measure|First|Second|Ratio", rows)
 
 
 def _steps(run: Measured) -> list[str]:
