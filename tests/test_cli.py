@@ -205,13 +205,13 @@ def test_an_unexpected_error_shows_its_traceback_only_on_request(run, heat, monk
 
 
 def test_nothing_that_a_spec_prints_reaches_the_json(tmp_path):
-    noise = "import atexit, os, sys; print(1); os.write(1, b'2'); sys.__stdout__.write('3')\n"
+    noise = "import atexit, os, sys; print('hum'); os.write(1, b'2'); sys.__stdout__.write('3')\n"
     noise += "atexit.register(print, 4)\n"
     spec = tmp_path / "noisy.py"
     spec.write_text(noise + HEAT.read_text().replace('"r"', '"λ"'), encoding="utf-8")
     command = [*PIEC, "solve", spec, "--level", "0", "--no-proof"]
     done = subprocess.run([*command, "--json"], capture_output=True, check=True)
-    assert json.loads(done.stdout)["parameters"] == {"λ": 5} and b"1\n" in done.stderr
+    assert json.loads(done.stdout)["parameters"] == {"λ": 5} and b"hum" in done.stderr
     plain = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert rb"Certified for \u03bb = 5" in plain
 

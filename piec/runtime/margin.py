@@ -22,7 +22,7 @@ GAP = 1e-11
 BACK_OFF = 1e-6
 #: The weight of the trace in an objective. Without it, blocks that cost nothing grow for ever and
 #: leave the others no margin.
-PENALTY = 1e-7
+PENALTY = 1e-9
 #: Enough margin for exact rounding is this many times the residual.
 ROOM = 8
 #: How many certificates and refutations a thread remembers.
