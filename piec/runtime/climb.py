@@ -14,9 +14,9 @@ from piec.runtime.tables import Floats
 
 #: A bound has settled once a much richer rung changes it by less than this share.
 _SETTLED = 1e-4
-#: A rung with this much work in a step takes many seconds, so it is solved only for a bound that
-#: was still falling by this share.
-_DEAR, _FALLING = 5e9, 2e-2
+#: A rung with this much work in a step takes many seconds, so it is left out once some
+#: other rung has come within this share of the best bound.
+_DEAR, _NEAR = 5e9, 2e-2
 
 
 class Attempt(NamedTuple):
@@ -78,17 +78,16 @@ class Climber:
         best = self.attempt(0, vector, solver, warm)
         bounds = self.rungs[0].tables.objective is not None
         if len(self.rungs) > 1 and (best.certified or not hopeless()):
-            fall = inf
+            spread = inf
             for rung in range(1, len(self.rungs)):
                 dear = self.rungs[rung].tables.work > _DEAR
-                if best.roomy and (not bounds or (dear and fall < _FALLING)):
+                if best.roomy and (not bounds or (dear and spread < _NEAR)):
                     break
                 before, now = best, self.attempt(rung, vector, solver, warm)
                 best, change = min(before, now, key=_merit), _change(before, now)
                 if change < _SETTLED and self._much_richer(rung, before.rung):
                     break
-                if best is now and change >= _SETTLED:
-                    fall = change
+                spread = change if best is now else min(spread, change)
         if best.certified and not bounds:
             self._local.rung = best.rung
         return best
