@@ -101,14 +101,14 @@ def condition(tables: Tables) -> Conditioned:
         shapes=np.array([(len(s), len(columns)) for columns, s in parts], dtype=np.intc),
         orthonormal=np.concatenate([s.ravel() for _, s in parts]),
         defect=float(np.max(defects, initial=0)),
-        patches=tuple(_patch(parts[:-1], span) for span in _column_spans(tables)),
+        patches=tuple(_patch(parts[:-1], span) for span in column_spans(tables)),
         table=np.hstack([mixed.transpose(1, 0, 2).reshape(count, size), np.eye(count)]),
         fixed_noise=fixed_noise,
         varying_noise=varying_noise.T.copy(),
     )
 
 
-def _column_spans(tables: Tables) -> list[slice]:
+def column_spans(tables: Tables) -> list[slice]:
     """The columns of each block that is not empty, then the free columns."""
     free = slice(tables.columns - tables.free, tables.columns)
     return [*spans([n for n in tables.blocks if n]), free]

@@ -9,13 +9,14 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from piec.errors import DegenerateError
 from piec.runtime._rows import Rows
-from piec.runtime.conditioning import Conditioned, condition
+from piec.runtime.conditioning import Conditioned, Patch, condition
 from piec.runtime.export import SdpData
 from piec.runtime.margin import Judge, Outcome
 from piec.runtime.packing import blocks_of
@@ -23,6 +24,7 @@ from piec.runtime.resources import memory_estimate, one_thread
 from piec.runtime.solvers import find_solver
 from piec.runtime.standard import Constraints, eliminate, patches_at
 from piec.runtime.tables import Floats, Tables
+from piec.runtime.unmixed import Unmixed
 
 if TYPE_CHECKING:
     from piec.runtime.rank import ExactRanks
@@ -76,7 +78,7 @@ class Sdp:
             # A neighbour's certificate is too near the boundary for an objective to start from.
             if warm and early and (outcome := judge.reuse(not self.tables.objective)):
                 return outcome
-            constraints = self._constraints(judge.rows, free_rank)
+            constraints = self._constraints(judge.rows, free_rank, sparse=solver == "native")
             outcome = judge.maximise(constraints, method, early)
             if outcome.status == "certified" and self.tables.objective:
                 return judge.minimise(constraints, method, outcome, *self.tables.objective)
@@ -145,11 +147,20 @@ class Sdp:
         """Whether the free columns visibly have their generic rank."""
         if not free_rank:
             return True
-        free = patches_at(self.conditioned, rows.varying_rows())[-1].data
+        conditioned = self.conditioned
+        free = patches_at(conditioned.patches, conditioned.varying, rows.varying_rows())[-1].data
         singular = np.linalg.svd(free, compute_uv=False)
         return len(singular) >= free_rank and bool(singular[free_rank - 1] > 1e-9 * singular[0])
 
-    def _constraints(self, rows: Rows, free_rank: int) -> Constraints:
+    def _constraints(self, rows: Rows, free_rank: int, sparse: bool = False) -> Constraints:
         varying = rows.varying_rows()
-        patches = patches_at(self.conditioned, varying)
+        fixed: Sequence[Patch] = self.conditioned.patches
+        if sparse:
+            fixed = self._unmixed.patches
+            self._unmixed.fill(rows.assembled[-self.tables.coefficients :], varying)
+        patches = patches_at(fixed, self.conditioned.varying, varying)
         return eliminate(self.conditioned.blocks, len(varying), patches, free_rank)
+
+    @cached_property
+    def _unmixed(self) -> Unmixed:
+        return Unmixed(self.tables)

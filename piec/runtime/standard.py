@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from piec.runtime.conditioning import Conditioned, Patch
+from piec.runtime.conditioning import Indices, Patch
 from piec.runtime.packing import identity, packed, spans, symmetric, weights
 from piec.runtime.tables import Floats
 
@@ -114,12 +114,12 @@ class Constraints:
         return Patch(rows, np.concatenate([patch.data, last[:, None]], axis=1))
 
 
-def patches_at(conditioned: Conditioned, varying_rows: Floats) -> list[Patch]:
-    """[S P; 0 E] by blocks and then on the free columns, given [P; E]."""
+def patches_at(fixed: Sequence[Patch], varying: Indices, varying_rows: Floats) -> list[Patch]:
+    """[S P; 0 E] by blocks and then on the free columns, given S, the columns of P, and [P; E]."""
     patches, start = [], 0
-    for patch in conditioned.patches:
+    for patch in fixed:
         stop = start + len(patch.data)
-        low, high = conditioned.varying.searchsorted((start, stop))
+        low, high = varying.searchsorted((start, stop))
         if low < high:
             part = varying_rows[:, low:high]
             touched = np.asarray(part.any(axis=1))
@@ -127,7 +127,7 @@ def patches_at(conditioned: Conditioned, varying_rows: Floats) -> list[Patch]:
             rows = touched.nonzero()[0].astype(np.intc)
             data = np.zeros((stop - start, len(rows)))
             data[:, rows.searchsorted(patch.rows)] = patch.data
-            data[conditioned.varying[low:high] - start] = part[rows].T
+            data[varying[low:high] - start] = part[rows].T
             patch = Patch(rows, data)
         patches.append(patch)
         start = stop
