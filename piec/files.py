@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write output safely: a file whole or not at all, and a name as text."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from piec.errors import InputError
 
-__all__ = ["replacing", "write_whole"]
+__all__ = ["csv_text", "replacing", "write_whole"]
 
 
 @contextmanager
@@ -38,3 +38,8 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write `content`; text goes out as UTF-8 with its line ends unchanged."""
     with replacing(path) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def csv_text(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" * text.startswith(("=", "+", "-", "@", "\t", "\r")) + text

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq
 
 from piec.algebra.bilinear import Pairing, Tabulation
 from piec.algebra.operator import Operator
@@ -45,6 +44,21 @@ def columns(ansatz: Ansatz) -> int:
     return sum(n * (n + 1) // 2 for n in sizes)
 
 
+def generic_images(rows: Sequence[Operator], parameters: int) -> Images:
+    """The atoms of these functions, at arbitrary values of the parameters."""
+    point = generic_point(parameters)
+    return Images([row.map_scalars(lambda c: evaluate(c, point)) for row in rows])
+
+
+def independent(generic: Images, atoms: Sequence[Atom]) -> tuple[Atom, ...]:
+    """Without the atoms that the boundary conditions make combinations of earlier ones."""
+    images = generic(atoms)
+    one = Operator.identity(images.box, images.target[:1])
+    pairing = Pairing(one, images, np.arange(len(atoms))[None, :])
+    matrix = Tabulation([pairing], len(images.box.axes)).matrix
+    return tuple(atoms[n] for n in independent_rows(matrix.transposed(), in_order=True))
+
+
 @dataclass(frozen=True, eq=False)
 class Atlas:
     """The images of atoms under one PIE, kept between rungs."""
@@ -63,16 +77,7 @@ class Atlas:
 
     @cached_property
     def _generic(self) -> Images:
-        point: list[fmpq] = generic_point(len(self.pie.system.parameters))
-        return Images([row.map_scalars(lambda c: evaluate(c, point)) for row in self.pie.fields])
-
-    def independent(self, atoms: Sequence[Atom]) -> tuple[Atom, ...]:
-        """Without the atoms that the boundary conditions make combinations of earlier ones."""
-        images = self._generic(atoms)
-        one = Operator.identity(images.box, images.target[:1])
-        pairing = Pairing(one, images, np.arange(len(atoms))[None, :])
-        matrix = Tabulation([pairing], len(images.box.axes)).matrix
-        return tuple(atoms[n] for n in independent_rows(matrix.transposed(), in_order=True))
+        return generic_images(self.pie.fields, len(self.pie.system.parameters))
 
     def _cone(
         self, families: Sequence[Atom], level: Levels, cross: bool, cliques: Sequence[Clique] | None
@@ -130,10 +135,10 @@ class Atlas:
 
     def pruned(self, ansatz: Ansatz) -> Ansatz:
         def prune(blocks: Sequence[Block]) -> tuple[Block, ...]:
-            kept = (Block(self.independent(block.atoms), block.weight) for block in blocks)
+            kept = (Block(independent(self._generic, b.atoms), b.weight) for b in blocks)
             return tuple(block for block in kept if block.atoms)
 
-        lift = self.independent(ansatz.lift) if ansatz.lift else ()
+        lift = independent(self._generic, ansatz.lift) if ansatz.lift else ()
         return Ansatz(ansatz.norm, prune(ansatz.lyapunov), prune(ansatz.slack), lift)
 
     def nonzero(self, families: Sequence[Atom]) -> tuple[Atom, ...]:

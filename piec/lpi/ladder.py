@@ -11,7 +11,6 @@ from piec.errors import OperatorError
 from piec.lpi.ansatz import Shape, Structure, columns
 from piec.lpi.bases import head
 from piec.lpi.cliques import Cliques, sparse_cliques
-from piec.lpi.orders import bounded_families, possible_families
 from piec.lpi.structure import Probe
 from piec.pie.atoms import Ansatz, Atom, Block, Derivative, Norm
 
@@ -49,11 +48,10 @@ class Ladder:
     _found: Structure | None = None
 
     def __post_init__(self) -> None:
-        pie, nonzero = self.probe.atlas.pie, self.probe.atlas.nonzero
+        pie = self.probe.atlas.pie
         self._axes = len(pie.system.axes)
         self._cliques = sparse_cliques(pie.system, len(pie.fields))
-        offered = possible_families(pie.system, self.norm, len(pie.fields))
-        self._offered = Structure(self.norm, nonzero(bounded_families(self.norm)), nonzero(offered))
+        self._offered = self.probe.offered(self.norm)
 
     def _shapes(self, level: int, cliques: Cliques | None) -> Iterator[Shape]:
         """Lean shapes, in which only the slack grows, a full one, and a cross with a rich V."""

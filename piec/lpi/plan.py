@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from flint import fmpq
 
-from piec.algebra.scalars import Scalar, evaluate
+from piec.algebra.scalars import Scalar
 from piec.errors import InputError, LimitError, SpecError
 from piec.limits import MAX_LEVEL
 from piec.lpi.analyses import ANALYSES
@@ -48,11 +48,7 @@ def _points(pie: Pie) -> Iterator[tuple[fmpq, ...]]:
     nudged = tuple(d * (1 + nudges[k] / 8) if k in public else d for k, d in enumerate(nonzero))
     flipped = (tuple(-d if k == n else d for k, d in enumerate(nudged)) for n in public[:4])
     for point in dict.fromkeys([nonzero, defaults, nudged, tuple(map(abs, nudged)), *flipped]):
-        try:
-            values = [(evaluate(g.value, point), g.positive) for g in guards(pie)]
-        except ZeroDivisionError:
-            continue
-        if all(value > 0 if positive else value != 0 for value, positive in values):
+        if all(guard.holds(point) for guard in guards(pie)):
             yield point
 
 

@@ -55,11 +55,15 @@ class Probe:
         x = np.zeros(tables.columns) if outcome.x is None else outcome.x
         return [block.diagonal() for block in blocks_of(tables, x)]
 
+    def offered(self, norm: Norm) -> Structure:
+        """Every family that V and the slack could use."""
+        pie, nonzero = self.atlas.pie, self.atlas.nonzero
+        slack = possible_families(pie.system, norm, len(pie.fields))
+        return Structure(norm, nonzero(bounded_families(norm)), nonzero(slack))
+
     def structure(self, norm: Norm, shape: Shape) -> Structure | None:
         """The usable families, or None if V cannot be equivalent to the norm."""
-        pie, nonzero = self.atlas.pie, self.atlas.nonzero
-        offered = possible_families(pie.system, norm, len(pie.fields))
-        structure = Structure(norm, nonzero(bounded_families(norm)), nonzero(offered))
+        structure = self.offered(norm)
         essential = {(side, part.atom) for side in (0, 1) for part in norm}
         while True:
             ansatz = self.atlas.pruned(self.atlas.draft(structure, shape)[0])

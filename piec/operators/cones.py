@@ -8,20 +8,16 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
 from piec.algebra import axis, tensors
 from piec.algebra.axis import Scaled, in_source, legendre
-from piec.algebra.bilinear import Pairing, Tabulation
 from piec.algebra.domain import Box, Component, Space
 from piec.algebra.operator import Operator
-from piec.algebra.rows import independent_rows
-from piec.algebra.scalars import ONE, evaluate
+from piec.algebra.scalars import ONE
 from piec.ir.nodes import Node, constant, total
+from piec.lpi.ansatz import generic_images, independent
 from piec.lpi.balance import Balance
 from piec.lpi.bases import cone
 from piec.lpi.builder import Program
-from piec.lpi.lower import generic_point
 from piec.pie.atoms import Atom, Images, plain_atoms
 from piec.pie.system import Field
 
@@ -112,16 +108,7 @@ class Graded:
     @cached_property
     def generic(self) -> Images:
         """The atoms at arbitrary values of the parameters."""
-        point = generic_point(len(self.state.box.parameters))
-        return Images([row.map_scalars(lambda c: evaluate(c, point)) for row in self._rows])
-
-    def _independent(self, atoms: Sequence[Atom]) -> list[Atom]:
-        rows = self.generic(atoms)
-        pairing = Pairing(
-            Operator.identity(rows.box, rows.target[:1]), rows, np.arange(len(atoms))[None]
-        )
-        columns = Tabulation([pairing], len(rows.box.axes)).matrix.transposed()
-        return [atoms[n] for n in independent_rows(columns, in_order=True)]
+        return generic_images(self._rows, len(self.state.box.parameters))
 
     def grams(
         self, families: Sequence[Atom], level: int, usable: Callable[[Atom], bool] = bool
@@ -134,8 +121,8 @@ class Graded:
         levels = [level if any(self.state.source) else 0] * len(fields)
         for atoms, weight in cone(families, fields, levels, False):
             if offered := list(filter(usable, atoms)):
-                kept = self._independent(offered)
+                kept = independent(self.generic, offered)
                 rows = (self._images.row(a) * (2 * ONE) ** even.exponent(a, False) for a in kept)
                 Z = replace(Operator.stack(box.unit(), self.state.source, rows), box=box)
-                grams.append(Gram(Z, () if weight is None else (weight,), tuple(kept)))
+                grams.append(Gram(Z, () if weight is None else (weight,), kept))
         return [gram for gram in grams if gram.atoms]

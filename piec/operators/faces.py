@@ -63,8 +63,7 @@ class Face:
     def vanishing(self, point: Sequence[fmpq]) -> Entries | None:
         """What is zero in the most interior solution; None if that lies in the interior."""
         tables, _ = lower(replace(self.program, objective=None), point)
-        sdp = Sdp(tables, lambda _, table, out: np.copyto(out, table[0]), lambda _: [1])
-        outcome = sdp.solve(np.zeros(0), warm=False, early=False)
+        outcome = Sdp.constant(tables).solve(np.zeros(0), warm=False, early=False)
         if outcome.status == "certified":
             return None
         if outcome.x is None or outcome.margin < -_ZERO:

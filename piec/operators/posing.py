@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from flint import fmpq
 
 from piec.algebra.operator import Operator
-from piec.algebra.scalars import Ratio, Scalar, evaluate, factors
+from piec.algebra.scalars import Ratio, Scalar, evaluate
 from piec.errors import DegenerateError
 from piec.ir.nodes import Node, Variable, constant, from_summands, summands
 from piec.ir.passes.adjoints import push_adjoints
@@ -19,6 +19,7 @@ from piec.operators.cones import BASIS, Gram, omega, positive
 from piec.operators.faces import Face, interior
 from piec.operators.slack import Slack, choose
 from piec.pie.atoms import Atom
+from piec.pie.guards import poles
 from piec.pie.serial import dump_scalar
 from piec.pie.system import Parameter
 from piec.runtime.problem import Check, Problem, Rung, Slot
@@ -101,8 +102,7 @@ def _checks(program: Program, functions: Sequence[Scalar]) -> Iterator[tuple[Sca
     for interval in program.box.axes:
         if isinstance(interval.length, Ratio):
             yield interval.length, Check(f"the length of {interval.name}", True)
-    bottoms = (Ratio(c.denominator, c.denominator**0) for c in functions if isinstance(c, Ratio))
-    for pole in dict.fromkeys(factor for bottom in bottoms for factor in factors(bottom)):
+    for pole in dict.fromkeys(poles(functions)):
         yield pole, Check("a denominator", False)
 
 

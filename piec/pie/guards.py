@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from piec.algebra.scalars import Ratio, Scalar, factors
+from flint import fmpq
+
+from piec.algebra.scalars import Ratio, Scalar, evaluate, factors
 from piec.pie.convert import Pie
 from piec.pie.system import System
 
@@ -17,8 +19,17 @@ class Requirement(NamedTuple):
     name: str
     positive: bool
 
+    def holds(self, point: Sequence[fmpq]) -> bool:
+        """False at a pole."""
+        try:
+            value = evaluate(self.value, point)
+        except ZeroDivisionError:
+            return False
+        return bool(value > 0 if self.positive else value != 0)
 
-def _poles(scalars: Iterator[Scalar]) -> list[Scalar]:
+
+def poles(scalars: Iterable[Scalar]) -> list[Scalar]:
+    """The factors of their denominators."""
     bottoms = (Ratio(c.denominator, c.denominator**0) for c in scalars if isinstance(c, Ratio))
     return [factor for bottom in bottoms for factor in factors(bottom)]
 
@@ -30,13 +41,13 @@ def system_guards(system: System) -> list[Requirement]:
     expressions = (*system.dynamics, *system.conditions, *(z for _, z in system.outputs))
     scalars = [term.coefficient for expression in expressions for term in expression.terms]
     scalars += [end for a in system.axes for end in (a.low, a.high)]
-    return found + [Requirement(p, "a denominator", False) for p in _poles(iter(scalars))]
+    return found + [Requirement(p, "a denominator", False) for p in poles(scalars)]
 
 
 def guards(pie: Pie) -> list[Requirement]:
     """Those of the system, and that the boundary conditions are not singular."""
     entries = (c for row in pie.fields for _, (_, c) in row.terms())
-    singular = [*factors(pie.determinant), *_poles(entries)]
+    singular = [*factors(pie.determinant), *poles(entries)]
     name = "the determinant of the boundary conditions"
     first: dict[Scalar, Requirement] = {}
     for guard in (*system_guards(pie.system), *(Requirement(c, name, False) for c in singular)):

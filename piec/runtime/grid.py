@@ -12,18 +12,13 @@ from math import isnan
 import numpy as np
 from numpy.typing import NDArray
 
-from piec.files import replacing
+from piec.files import csv_text, replacing
 from piec.runtime.tables import Floats
 
 __all__ = ["Sweep"]
 
 _LABELS = {"decay": "decay rate", "hinf": "bound on the L2 gain", "h2": "bound on the H2 norm"}
 _COLUMNS = ("certified", "value", "error")
-
-
-def _cell(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
-    return "'" * text.startswith(("=", "+", "-", "@", "\t", "\r")) + text
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +68,12 @@ class Sweep:
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the `rows` in UTF-8, under the names and `certified`, `value` and `error`."""
-        names = [_cell(name) + " (parameter)" * (name in _COLUMNS) for name in self.names]
+        names = [csv_text(name) + " (parameter)" * (name in _COLUMNS) for name in self.names]
         with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow([*names, *_COLUMNS])
             writer.writerows(
-                (*point, "true" if certified else "false", value, error and _cell(error))
+                (*point, "true" if certified else "false", value, error and csv_text(error))
                 for point, certified, value, error in self.rows()
             )
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from math import inf, isfinite
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from piec.algebra.scalars import evaluate, rational
+from piec.algebra.scalars import rational
 from piec.errors import DegenerateError, InputError, SimulationWarning
 from piec.limits import MAX_GRID, MAX_RESOLUTION, MAX_SAMPLES, MAX_UNKNOWNS, require
 from piec.pie.convert import Pie, convert
@@ -84,11 +83,9 @@ def _point(pie: Pie, values: Sequence[float] | Floats) -> Point:
         raise InputError(f"each of the {count} parameters needs a finite value")
     point = [rational(float(value)) for value in values[:count]]
     for guard in guards(pie):
-        with suppress(ZeroDivisionError):
-            if (value := evaluate(guard.value, point)) > 0 or (value and not guard.positive):
-                continue
-        need = "be positive" if guard.positive else "not be zero"
-        raise DegenerateError(f"{guard.name} must {need}; choose other parameter values")
+        if not guard.holds(point):
+            need = "be positive" if guard.positive else "not be zero"
+            raise DegenerateError(f"{guard.name} must {need}; choose other parameter values")
     return point
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from piec.errors import InputError
-from piec.files import write_whole
+from piec.files import csv_text, write_whole
 from piec.limits import MAX_SAMPLES, require
 from piec.pie.atoms import Derivative
 from piec.pie.norms import norm_weight
@@ -87,8 +87,7 @@ class Trajectory:
             header.append(f"norm({state.name})" if state.axes else state.name)
             columns.append((self.norm if state.axes else self.evaluate)(state.name))
         text = io.StringIO()
-        # A spreadsheet would run a name such as "=A1" as a formula.
-        header = ["'" * name.startswith(tuple("=+-@")) + name for name in header]
+        header = list(map(csv_text, header))
         csv.writer(text, lineterminator="\n").writerows([header, *np.transpose(columns).tolist()])
         write_whole(path, text.getvalue())
 
