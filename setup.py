@@ -1,11 +1,12 @@
-"""Builds the compiled half of the runtime; everything else is in pyproject.toml."""
+"""Finds the packages and builds the extensions; everything else is in pyproject.toml."""
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 
-MODULES = ("piec.runtime._rows", "piec.runtime.solvers._interior")
+MODULES = ("piec.sdp._rows", "piec.sdp.solvers._interior")
 
 setup(
+    packages=[*find_packages(include=["piec", "piec.*"]), "piec.templates"],
     ext_modules=cythonize(
         [Extension(name, [name.replace(".", "/") + ".pyx"]) for name in MODULES],
         compiler_directives={
@@ -16,5 +17,5 @@ setup(
             "initializedcheck": False,
             "auto_pickle": False,
         },
-    )
+    ),
 )

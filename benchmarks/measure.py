@@ -78,7 +78,7 @@ def cvxopt(case: Case, folder: Path) -> Figures:
     import numpy as np
     from cvxopt import matrix, solvers
 
-    from piec.runtime.packing import spans, symmetric, weights
+    from piec.sdp.packing import spans, symmetric, weights
 
     sdp, vector = _pinned(case, folder)
     form = sdp.data(vector).form

@@ -16,13 +16,13 @@ from piec.codegen.request import Request
 from piec.codegen.shortcut import Shortcut
 from piec.codegen.store import Progress
 from piec.errors import InputError
-from piec.runtime.cache import digest
+from piec.packaging.cache import digest
 from piec.runtime.package import Package, load
 
 if TYPE_CHECKING:
     from piec.frontend.model import Model
+    from piec.lpi.problem import Problem
     from piec.pie.system import System
-    from piec.runtime.problem import Problem
 
 __all__ = ["build_problem", "compile", "open_target"]
 

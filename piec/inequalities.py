@@ -14,6 +14,7 @@ from piec.frontend.location import shorten
 from piec.ir.nodes import Node, Unknown
 from piec.limits import MAX_LEVEL, require
 from piec.lpi.builder import Program
+from piec.lpi.problem import Problem
 from piec.operators import cones, decisions
 from piec.operators.decisions import Constraint, OperatorExpression, ScalarExpression
 from piec.operators.domain import Domain, Space, operator_errors
@@ -23,7 +24,6 @@ from piec.operators.posing import Inequality, homogeneous, pose
 from piec.operators.solution import Solution
 from piec.operators.standard import with_defaults
 from piec.runtime.package import Package
-from piec.runtime.problem import Problem
 
 __all__ = ["LPI"]
 

@@ -2,7 +2,7 @@
 
 from piec import Model
 from piec.frontend.normalise import normalise
-from piec.runtime.simulate import simulate
+from piec.simulation.simulate import simulate
 
 
 def box(count, low=0, high=1, **state):

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from flint import nmod_mat
 
-from piec.runtime.sdp import Sdp
-from piec.runtime.tables import Tables
+from piec.sdp.sdp import Sdp
+from piec.sdp.tables import Tables
 
 PRIME = 2**61 - 1
 

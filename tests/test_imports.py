@@ -13,8 +13,10 @@ ROOT = Path(piec.__file__).parent
 #: Lowest first. "*" stands for the driver and every other top-level module.
 LAYERS = [
     {"errors", "limits", "reading", "files", "templates"},
-    *({name} for name in ["algebra", "pie", "proof", "runtime", "ir", "lpi", "codegen"]),
-    *({name} for name in ["frontend", "operators", "*", "cli"]),
+    *({name} for name in ["algebra", "pie", "facts", "audit", "proof", "sdp", "ir", "lpi"]),
+    *({name} for name in ["spectral", "kernels", "plotting", "simulation", "report"]),
+    *({name} for name in ["packaging", "queries", "runtime", "codegen"]),
+    *({name} for name in ["frontend", "operators", "*", "synthesis", "cli"]),
 ]
 #: SciPy itself reads Cython's version, so it is the compiler proper that must stay out.
 HEAVY = {"sympy", "jinja2", "cvxpy", "Cython.Compiler.Main", "matplotlib"}

@@ -13,7 +13,7 @@ from piec.cli.console import INTERRUPTED, Progress, Report, tell
 from piec.errors import InputError
 
 if TYPE_CHECKING:
-    from piec.runtime.grid import Sweep
+    from piec.queries.grid import Sweep
 
 #: Seconds between reports of progress where standard error is no terminal.
 _PERIOD = 2.0

@@ -36,8 +36,8 @@ def open_package(options: Namespace, progress: Progress) -> Package:
             words.check_output(given[flag], files)
             files.append(given[flag])
     from piec.driver import open_target
-    from piec.runtime import figures
-    from piec.runtime.solvers import find_solver
+    from piec.plotting import figures
+    from piec.sdp.solvers import find_solver
 
     if given.get("plot") is not None:
         figures.check(options.plot)

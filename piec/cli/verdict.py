@@ -13,7 +13,7 @@ from piec.cli.console import Progress, Report
 from piec.errors import ProofError
 
 if TYPE_CHECKING:
-    from piec.runtime.result import Result
+    from piec.queries.result import Result
 
 _CLAIMS = {
     "stability": "exponentially stable",

@@ -11,12 +11,12 @@ import numpy as np
 from piec.algebra.axis import AxisOperator
 from piec.algebra.scalars import Scalar
 from piec.codegen import formulas, surface
+from piec.kernels.kernels import KernelTables
+from piec.kernels.tabulate import factor_table, parts, tabulate
+from piec.lpi.problem import Problem
+from piec.packaging import storage
+from piec.packaging.folders import MARKER
 from piec.pie.convert import Pie
-from piec.runtime import storage
-from piec.runtime.folders import MARKER
-from piec.runtime.kernels import KernelTables
-from piec.runtime.problem import Problem
-from piec.runtime.tabulate import factor_table, parts, tabulate
 
 __all__ = ["emit"]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from flint import fmpq, fmpq_mpoly
 
 from piec.algebra.scalars import ONE, Ratio, Scalar
-from piec.runtime.tabulate import nearest
+from piec.kernels.tabulate import nearest
 
 __all__ = ["Group", "Sum", "polynomial", "write_groups"]
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from piec.codegen import store
 from piec.files import write_whole
-from piec.runtime.cache import digest, shelf
+from piec.packaging.cache import digest, shelf
 from piec.runtime.package import Package
 
 __all__ = ["Shortcut", "is_closed"]

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from piec.errors import InputError
-from piec.runtime import folders, storage
-from piec.runtime.cache import digest, shelf
-from piec.runtime.extension import ABI
+from piec.packaging import folders, storage
+from piec.packaging.cache import digest, shelf
+from piec.packaging.extension import ABI
 from piec.runtime.package import Package
 
 __all__ = ["build", "deliver", "destination", "fetch", "key"]

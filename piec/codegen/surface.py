@@ -7,8 +7,8 @@ import keyword
 import unicodedata
 from typing import Any
 
+from piec.lpi.problem import Problem
 from piec.runtime.package import Package
-from piec.runtime.problem import Problem
 
 __all__ = ["description", "importable", "stub"]
 

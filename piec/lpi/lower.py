@@ -14,8 +14,8 @@ from piec.algebra.sparse import Integers, residue
 from piec.ir.nodes import Constant, Unknown, Variable, summands
 from piec.ir.passes import simplify
 from piec.lpi.builder import Program
-from piec.runtime.selection import select
-from piec.runtime.tables import Tables
+from piec.sdp.selection import select
+from piec.sdp.tables import Tables
 
 
 def generic_point(count: int) -> list[fmpq]:

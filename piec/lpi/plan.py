@@ -14,6 +14,7 @@ from piec.lpi.ansatz import Atlas
 from piec.lpi.ladder import Ladder, Step
 from piec.lpi.lower import generic_point, lower
 from piec.lpi.orders import candidate_norms
+from piec.lpi.problem import Check, Problem, Rung, Slot
 from piec.lpi.structure import Probe
 from piec.pie.convert import Pie, convert
 from piec.pie.guards import guards
@@ -21,7 +22,6 @@ from piec.pie.impulses import admits_impulses, impulses
 from piec.pie.norms import norm_name
 from piec.pie.serial import dump_scalar, dump_system
 from piec.pie.system import System
-from piec.runtime.problem import Check, Problem, Rung, Slot
 
 Progress = Callable[[str], None]
 

@@ -22,7 +22,7 @@ from piec.lpi.dissipation import Dissipation
 from piec.lpi.lower import lower
 from piec.lpi.orders import bounded_families, possible_families
 from piec.pie.atoms import Ansatz, Atom, Block, Norm
-from piec.runtime.sdp import Sdp, blocks_of
+from piec.sdp.sdp import Sdp, blocks_of
 
 Key = TypeVar("Key")
 _POSITIVE_MARGIN, _VANISHED, _DOUBTFUL = 1e-7, 1e-6, 1e-2

@@ -18,7 +18,7 @@ from piec.ir.nodes import Node, Unknown, Variable, constant, rewrite, total
 from piec.lpi.builder import Equation, Program
 from piec.lpi.lower import lower
 from piec.operators.cones import BASIS
-from piec.runtime.sdp import Sdp, blocks_of
+from piec.sdp.sdp import Sdp, blocks_of
 
 #: Entries on the diagonals of positive variables.
 Entries: TypeAlias = set[tuple[Variable, int]]

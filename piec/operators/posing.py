@@ -15,6 +15,7 @@ from piec.ir.passes.adjoints import push_adjoints
 from piec.ir.passes.distribute import distribute
 from piec.lpi.builder import Program
 from piec.lpi.lower import generic_point, lower
+from piec.lpi.problem import Check, Problem, Rung, Slot
 from piec.operators.cones import BASIS, Gram, omega, positive
 from piec.operators.faces import Face, interior
 from piec.operators.slack import Slack, choose
@@ -22,8 +23,7 @@ from piec.pie.atoms import Atom
 from piec.pie.guards import poles
 from piec.pie.serial import dump_scalar
 from piec.pie.system import Parameter
-from piec.runtime.problem import Check, Problem, Rung, Slot
-from piec.runtime.resources import memory_estimate
+from piec.sdp.resources import memory_estimate
 
 #: By default a slack has this many levels more than the least that spans its inequality, as far
 #: as the level past which rounding errors cost more than the richer basis gains.

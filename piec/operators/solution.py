@@ -14,7 +14,7 @@ from piec.operators.decisions import Affine, ScalarExpression
 from piec.operators.faces import Face
 from piec.operators.pi import PI
 from piec.pie.system import Parameter
-from piec.runtime.result import Result
+from piec.queries.result import Result
 
 __all__ = ["Solution"]
 

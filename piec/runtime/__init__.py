@@ -1,1 +1,1 @@
-"""All that a generated package imports; SymPy, Jinja and CVXPY stay out."""
+"""An opened package. Stored packages import these modules by name, so none may move."""

@@ -8,23 +8,23 @@ from math import inf, nextafter, sqrt
 from typing import TYPE_CHECKING, Any
 
 from piec.errors import InputError
-from piec.runtime.climb import Attempt, Climber
-from piec.runtime.decay import fastest
-from piec.runtime.export import SdpData
-from piec.runtime.problem import Assemble, Problem
-from piec.runtime.result import Result
-from piec.runtime.sdp import Sdp
-from piec.runtime.search import Search, search
-from piec.runtime.solvers import find_solver
-from piec.runtime.tables import Floats
-from piec.runtime.values import Parameters
+from piec.lpi.problem import Assemble, Problem
+from piec.queries.climb import Attempt, Climber
+from piec.queries.decay import fastest
+from piec.queries.result import Result
+from piec.queries.search import Search, search
+from piec.queries.values import Parameters
+from piec.sdp.export import SdpData
+from piec.sdp.sdp import Sdp
+from piec.sdp.solvers import find_solver
+from piec.sdp.tables import Floats
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from piec.runtime.spectrum import Estimate, Estimator
-    from piec.runtime.sweep import Sweep
-    from piec.runtime.trajectory import Trajectory
+    from piec.queries.sweep import Sweep
+    from piec.simulation.trajectory import Trajectory
+    from piec.spectral.spectrum import Estimate, Estimator
 
 __all__ = ["Module"]
 
@@ -60,7 +60,7 @@ class Module:
         given = _merged(values, keywords)
         find_solver(solver)
         if any(isinstance(value, tuple | list) for value in given.values()):
-            from piec.runtime.intervals import cover
+            from piec.queries.intervals import cover
 
             return cover(self, given, solver)
         return self.finish(given, self.verdict(self.values(given), solver, warm), solver)
@@ -80,7 +80,7 @@ class Module:
 
     def sweep(self, grid: Given, executor: Executor | None = None, **options: Any) -> Sweep:
         """Solve on the product of some lists of values."""
-        from piec.runtime.sweep import sweep
+        from piec.queries.sweep import sweep
 
         return sweep(self, grid, executor, **options)
 
@@ -94,7 +94,7 @@ class Module:
         self, initial: Given, until: float, values: Given | None = None, **options: Any
     ) -> Trajectory:
         """A trajectory of a Galerkin discretisation. It illustrates, and proves nothing."""
-        from piec.runtime.simulate import simulate
+        from piec.simulation.simulate import simulate
 
         if self.problem.form is None:
             raise InputError(
@@ -159,7 +159,7 @@ class Module:
 
     @cached_property
     def _estimator(self) -> Estimator:
-        from piec.runtime.spectrum import Estimator
+        from piec.spectral.spectrum import Estimator
 
         return Estimator(self.problem.system)
 

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from piec.errors import InputError, OperatorError, ToolchainError
-from piec.runtime import folders, storage
-from piec.runtime.cache import digest, shelf
-from piec.runtime.extension import obtain
-from piec.runtime.kernels import Kernel, Kernels
+from piec.kernels.kernels import Kernel, Kernels
+from piec.packaging import folders, storage
+from piec.packaging.cache import digest, shelf
+from piec.packaging.extension import obtain
 from piec.runtime.module import Module
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Package(Module):
     def evaluator(self, operator: Operator) -> Kernel:
         """The kernels of any operator that holds no parameter."""
         from piec.algebra.scalars import Ratio
-        from piec.runtime.tabulate import factor_table, nearest, tabulate
+        from piec.kernels.tabulate import factor_table, nearest, tabulate
 
         found = tabulate(operator)
         numbers = [nearest(c) for c in found.functions if not isinstance(c, Ratio)]

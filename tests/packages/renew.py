@@ -11,7 +11,7 @@ import shutil
 from pathlib import Path
 
 import piec
-from piec.runtime import folders, storage
+from piec.packaging import folders, storage
 
 HERE = Path(__file__).resolve().parent
 

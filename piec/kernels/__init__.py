@@ -1,0 +1,1 @@
+"""The kernels of operators, as tables and on arrays of points."""

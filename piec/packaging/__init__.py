@@ -1,0 +1,1 @@
+"""The files of a package, its extension, and the cache."""

@@ -1,0 +1,67 @@
+"""From Cython source to the bytes of an extension, in a private folder."""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+
+from piec.errors import ToolchainError
+from piec.files import write_whole
+from piec.packaging import _build
+from piec.packaging.cache import shelf
+
+__all__ = ["compile_source"]
+
+#: Flags that would tie a binary to this processor, or change its arithmetic.
+_UNWANTED = re.compile(
+    r"(?<!\S)(-Ofast|-ffast-math|-funsafe-math-optimizations|-m(arch|cpu|tune)=native)(?!\S)"
+)
+_COMPILERS = {
+    "darwin": "run `xcode-select --install`",
+    "win32": "install the Microsoft C++ Build Tools",
+}
+
+
+def _environment() -> dict[str, str]:
+    flags = {"CFLAGS", "CPPFLAGS", "LDFLAGS"}
+    return {k: _UNWANTED.sub("", v) if k in flags else v for k, v in os.environ.items()}
+
+
+def compile_source(name: str, source: bytes, flags: Sequence[str]) -> bytes:
+    """The extension module `name`. A failure raises `ToolchainError` and leaves only a log."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="piec-build-", ignore_cleanup_errors=True) as work:
+            Path(work, f"{name}.pyx").write_bytes(source)
+            run = subprocess.run(
+                [sys.executable, "-P", _build.__file__, name, *flags],
+                cwd=work,
+                env=_environment(),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+            )
+            built = Path(work, name + EXTENSION_SUFFIXES[0])
+            if not run.returncode and built.is_file():
+                return built.read_bytes()
+    except OSError as error:
+        raise ToolchainError(f"cannot run the build: {error}") from error
+    log = shelf("logs") / f"{name}.log"
+    write_whole(log, run.stdout)
+    raise ToolchainError(f"{_diagnosis(run.returncode, run.stdout)}. The log is {log}")
+
+
+def _diagnosis(status: int, output: bytes) -> str:
+    lines = output.decode(errors="replace").strip().splitlines() or [f"exit status {status}"]
+    if status == _build.NO_COMPILER:
+        mend = _COMPILERS.get(sys.platform, "install gcc or clang, or set CC to one")
+        return f"no C compiler was found ({lines[-1][:200]}); {mend}"
+    if any("Python.h" in line and "error" in line for line in lines):
+        return "the C compiler cannot find Python.h; install Python's headers (python3-dev)"
+    first = next((line for line in lines if "error:" in line), lines[-1])
+    return f"the C compiler or Cython failed: {first.strip()[:200]}"

@@ -1,0 +1,1 @@
+"""The questions asked of a compiled problem: solves, searches, intervals and sweeps."""

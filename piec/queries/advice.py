@@ -1,0 +1,34 @@
+"""What to tell a user whose problem is not certified. It rests on the estimate, so it hedges."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from piec.limits import MAX_LEVEL
+from piec.sdp.tables import Floats
+
+if TYPE_CHECKING:
+    from piec.runtime.module import Module
+
+
+def advise(module: Module, vector: Floats) -> str:
+    problem = module.problem
+    if problem.form is None:
+        return "no strictly feasible point was found; raise the degrees or loosen a constraint"
+    estimate = module.estimate(vector, accurate=True)
+    sentence, strict = estimate.sentence(), problem.analysis != "bounded"
+    if estimate.verdict == "unstable" and problem.analysis in ("hinf", "h2"):
+        return f"{sentence}, so the gain is probably infinite"
+    if estimate.verdict in ("unstable", "ill-posed"):
+        return sentence
+    if estimate.verdict == "neutral" and strict:
+        return f"{sentence}; try --analysis bounded"
+    if not problem.rungs:
+        return (
+            f"{sentence}, but no norm that piec tries suits the system at its default values; "
+            "check the boundary conditions, or compile with other defaults"
+        )
+    level = max(rung.level for rung in problem.rungs) + 1
+    if level > MAX_LEVEL:
+        return f"{sentence}, but the highest level does not reach this far"
+    return f"{sentence}; try --level {level}"

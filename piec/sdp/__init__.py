@@ -1,0 +1,1 @@
+"""Semidefinite programs: their tables, their solvers, and the check behind each verdict."""

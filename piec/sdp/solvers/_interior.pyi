@@ -1,0 +1,11 @@
+from collections.abc import Callable
+
+from piec.sdp.standard import StandardForm
+from piec.sdp.tables import Floats
+
+class Interior:
+    iterations: int
+    def __init__(
+        self, form: StandardForm, x: Floats, y: Floats, z: Floats, reserve: Callable[[int], Floats]
+    ) -> None: ...
+    def run(self, level: float, absolute: float, relative: float) -> bool: ...

@@ -1,0 +1,137 @@
+"""The boundary conditions at time zero: which ones the data break, and what they imply."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from math import prod
+
+import numpy as np
+from numpy.polynomial.legendre import legint
+
+from piec.pie.system import Expression, Factor, System
+from piec.sdp.tables import Floats
+from piec.simulation.signals import Signal, sample
+from piec.spectral.energy import ends
+from piec.spectral.legendre import Point, along, basis, derivative, number, quadrature
+
+#: A boundary value is read from this many points in this share of the interval, so that a kink
+#: or a jump further inside does not disturb it.
+_NEAR, _SHARE = 10, 1 / 32
+#: A condition is broken if it misses by this share of the size of its terms.
+_MISS = 1e-3
+#: The names that the front end gives to delay lines and to moving boundary values.
+_ADDED = re.compile(r".+_(past|end)\d*", re.DOTALL)
+
+
+def _rule(factor: Factor, low: float, high: float, count: int) -> tuple[Floats, Floats]:
+    """Unit nodes, and the matrix from values there to the factor's image at the Gauss nodes."""
+    gauss, length, order = quadrature(count, count)[0], high - low, factor.derivative
+    x = (low + length * gauss)[:, None]
+    if factor.action in ("low", "high"):
+        size, end = _NEAR + order, float(factor.action == "high")
+        nodes, analysis = quadrature(size, size)
+        matrix = basis(np.array([end]), size) @ derivative(analysis, [order]) / _SHARE**order
+        return end + (nodes - end) * _SHARE, x**factor.power * matrix / length**order
+    analysis = quadrature(count, count)[1]
+    matrix = basis(gauss, count) @ derivative(analysis, [order]) if order else np.eye(count)
+    if factor.action != "multiply":
+        roots = np.sqrt(2 * np.arange(count + 1) + 1)
+        integral = legint(roots[:-1, None] * analysis, lbnd=-1, scl=length / 2) / roots[:, None]
+        limits = gauss if factor.action == "lower" else np.ones(count)
+        matrix = basis(limits, count + 1) @ integral @ (x**factor.inner * matrix)
+    return gauss, x**factor.power * matrix / length**order
+
+
+class Start:
+    """The fields at time zero, seen at `count` Gauss nodes along each axis.
+
+    A field that is not given is zero. But a delay line holds its inflow all along, and the state
+    of a moving boundary value equals that value.
+    """
+
+    def __init__(self, system: System, point: Point, given: Mapping[int, Signal], count: int):
+        self._system, self._point, self._count = system, point, count
+        self._box, self._signals = ends(system, point), dict(given)
+        self._nodes, self._analysis = quadrature(count, count)
+        for i, state in enumerate(system.states):
+            if i not in given and _ADDED.fullmatch(state.name):
+                self._imply(i)
+
+    def coefficients(self, i: int) -> Floats:
+        """Of field i, with length 1 along the axes that it lacks."""
+        return self._analysed(self._values(i))
+
+    def broken(self) -> Iterator[str]:
+        """In words, each boundary condition that does not hold."""
+        for condition in self._system.conditions:
+            residual, slack = self._residual(condition)
+            if abs(residual).max() > slack:
+                yield self._described(condition)
+
+    def _values(self, i: int) -> Floats:
+        if i not in self._signals:
+            return np.zeros((1,) * len(self._box))
+        values: Floats = sample(self._signals[i], np.zeros(1), [self._nodes] * len(self._box))[0]
+        return values
+
+    def _analysed(self, values: Floats) -> Floats:
+        for k in np.flatnonzero(np.array(values.shape) > 1).tolist():
+            values = along(values, k, self._analysis)
+        return values
+
+    def _residual(self, condition: Expression) -> tuple[Floats, float]:
+        """The left side at the Gauss nodes, and how large it may be if the condition holds."""
+        total, slack = np.zeros((1,) * len(self._box)), 0.0
+        for term in condition.terms:
+            if term.source not in self._signals:
+                continue
+            sides = list(zip(term.factors, self._box, strict=True))
+            rules = [_rule(factor, *box, self._count) for factor, box in sides]
+            values = sample(self._signals[term.source], np.zeros(1), [n for n, _ in rules])[0]
+            rounding = 1e-15 * abs(values).max()
+            for k, (_, matrix) in enumerate(rules):
+                matrix = matrix if k in condition.axes else matrix[:1]
+                matrix = matrix if values.shape[k] > 1 else matrix.sum(axis=1, keepdims=True)
+                values, rounding = along(values, k, matrix), rounding * abs(matrix).sum(1).max()
+            units = prod(
+                max(abs(low), abs(high)) ** (f.power + f.inner)
+                * (high - low) ** ((f.action in ("lower", "full")) - f.derivative)
+                for f, (low, high) in sides
+            )
+            size = max(units * abs(self._values(term.source)).max(), abs(values).max())
+            c = number(term.coefficient, self._point)
+            total, slack = total + c * values, slack + abs(c) * (_MISS * size + rounding)
+        return total, slack
+
+    def _imply(self, i: int) -> None:
+        """Solve the condition that introduces state i, for a function of its variables alone."""
+        for condition in self._system.conditions:
+            for term in condition.terms:
+                if term.source == i and set(term.factors) <= {Factor(), Factor("low")}:
+                    values = -self._residual(condition)[0] / number(term.coefficient, self._point)
+                    self._signals[i] = _series(self._analysed(values), self._system.states[i].axes)
+                    return
+
+    def _described(self, condition: Expression) -> str:
+        system, terms = self._system, condition.terms
+        names = dict.fromkeys(system.fields[term.source].name for term in terms)
+        places = dict.fromkeys(
+            f"{axis.name} = {box[f.action == 'high']:g}"
+            for term in terms
+            for f, axis, box in zip(term.factors, system.axes, self._box, strict=True)
+            if f.action in ("low", "high")
+        )
+        return ", ".join(names) + f" at {', '.join(places)}" * bool(places)
+
+
+def _series(coefficients: Floats, axes: tuple[int, ...]) -> Signal:
+    """A Legendre series as a signal, for points on a grid."""
+
+    def signal(_: Floats, *unit: Floats) -> Floats:
+        values = coefficients
+        for k in axes:
+            values = along(values, k, basis(unit[k].ravel(), values.shape[k]))
+        return values[None]
+
+    return signal

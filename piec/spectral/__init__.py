@@ -1,0 +1,1 @@
+"""Discretisations and their spectra. They guide and explain, and prove nothing."""
