@@ -1,13 +1,16 @@
-"""The standard form: a linear system of first order in time, with no delays and no SymPy.
+"""The standard form: a system of first order in time, with no delays and no SymPy.
 
-    d/dt u_i = dynamics_i(u, w),     condition_k(u, w) = 0,     z_l = output_l(u, w)
+    d/dt mass_i(u) = dynamics_i(u, w, n),    condition_k(u, w, n) = 0,    z_l = output_l(u, w, n)
+
+Here u are the states, w the disturbances, and n the fields that stand for nonlinear terms.
 
 Everything is in the user's coordinates. A certificate stores exactly this.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from flint import fmpq
@@ -16,6 +19,8 @@ from piec.algebra.domain import Axis, Box, Component
 from piec.algebra.scalars import Scalar
 
 Action: TypeAlias = Literal["multiply", "low", "high", "lower", "full"]
+#: A rational such as "-3/4", a variable, or (operation, *operands); see `piec.facts.formulas`.
+Formula: TypeAlias = "str | tuple[Formula, ...]"
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,8 @@ class Field:
     name: str
     axes: Component
     orders: tuple[int, ...]
+    #: Why piec added it: "velocity", "past" (a delay line) or "end" (a moving boundary value).
+    added: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -90,8 +97,38 @@ class Guard:
 
 
 @dataclass(frozen=True)
+class Nonlinearity:
+    """A field with no equation, whose value at each point and time is `formula`.
+
+    The formula's variables are "a0", "a1", ... for the `arguments`, which are linear in the states,
+    "x0", "x1", ... for the axes, and "t". It holds no parameter. The remainder of a smooth
+    coefficient is such a term too, as is one whose coefficient varies in time.
+    """
+
+    field: Field
+    formula: Formula
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Where a field of the standard form lies in the user's field or output `name`.
+
+    That is the sum of its charts, each times the imaginary unit if `imaginary`. Along axis k a
+    chart covers the user's interval from `ends[k][0]` to `ends[k][1]`, which are the images of the
+    low and the high end of the axis. It is zero elsewhere.
+    """
+
+    name: str
+    #: The name in the standard form.
+    part: str
+    ends: tuple[tuple[Scalar, Scalar], ...]
+    imaginary: bool = False
+
+
+@dataclass(frozen=True)
 class System:
-    """The standard form. A term's `source` counts the states first, then the inputs."""
+    """The standard form. A term's `source` counts along `fields`."""
 
     axes: tuple[Axis, ...]
     parameters: tuple[Parameter, ...]
@@ -104,10 +141,21 @@ class System:
     guards: tuple[Guard, ...] = ()
     #: Sentences for the user on what normalisation did, such as dropping a constant forcing.
     notes: tuple[str, ...] = field(default=(), compare=False)
+    #: What stands under d/dt in each equation, or () if it is the state. With no terms, the
+    #: equation is a constraint. They hold states only.
+    masses: tuple[Expression, ...] = ()
+    #: For each axis the n of the measure x^n dx in every norm, or () if all are 0. It is 1 for the
+    #: radius of a disk and 2 for that of a ball. Both sides of an equation then hold that factor.
+    measure: tuple[int, ...] = ()
+    nonlinearities: tuple[Nonlinearity, ...] = ()
+    #: The equations and conditions before any rewriting, as lines of text.
+    written: tuple[str, ...] = field(default=(), compare=False)
+    #: For the fields and outputs that piec cut into pieces, or into real and imaginary parts.
+    charts: tuple[Chart, ...] = field(default=(), compare=False)
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        return self.states + self.inputs
+        return self.states + self.inputs + tuple(term.field for term in self.nonlinearities)
 
     @property
     def box(self) -> Box:
@@ -116,3 +164,23 @@ class System:
     @property
     def defaults(self) -> tuple[fmpq, ...]:
         return tuple(p.default for p in self.parameters)
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        arguments = (argument for term in self.nonlinearities for argument in term.arguments)
+        outputs = (output for _, output in self.outputs)
+        return (*self.masses, *self.dynamics, *self.conditions, *outputs, *arguments)
+
+    def mapped(self, rule: Callable[[Expression], Expression]) -> System:
+        """With `rule` applied to every expression."""
+        return replace(
+            self,
+            masses=tuple(map(rule, self.masses)),
+            dynamics=tuple(map(rule, self.dynamics)),
+            conditions=tuple(map(rule, self.conditions)),
+            outputs=tuple((name, rule(output)) for name, output in self.outputs),
+            nonlinearities=tuple(
+                replace(term, arguments=tuple(map(rule, term.arguments)))
+                for term in self.nonlinearities
+            ),
+        )
