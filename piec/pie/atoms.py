@@ -77,13 +77,21 @@ def plain_atoms(states: int, axes: int) -> list[Atom]:
     return [Atom(i, (Step(),) * axes) for i in range(states)]
 
 
-def weight_operator(box: Box, space: Space, weight: int | None) -> Operator:
-    """Multiplication by the weight of a block."""
-    identity = Operator.identity(box, space)
-    return identity if weight is None else identity.then(weight, axis.axis(X - X * X))
+def weight_operator(
+    box: Box, space: Space, weight: int | None, measure: Sequence[int] = ()
+) -> Operator:
+    """Multiplication by the weight of a block, and by x_k^measure[k] along each axis k."""
+    operator = Operator.identity(box, space)
+    for k, power in enumerate(measure):
+        if power:
+            operator = operator.then(k, axis.axis(X**power))
+    return operator if weight is None else operator.then(weight, axis.axis(X - X * X))
 
 
-def _step(row: Operator, k: int, step: Step) -> Operator:
+def _step(row: Operator, k: int, step: Step, power: int = 0) -> Operator:
+    """One step along axis k. Its integrals, if it has any, start from x^power times the row."""
+    if power and (step.kind == "moment" or step.order < 0):
+        row = row.then(k, axis.axis(X**power))
     if step.kind == "moment":
         row = row.then(k, axis.axis(full=in_source(legendre(step.order))))
     elif step.order < 0:
@@ -97,16 +105,21 @@ def _step(row: Operator, k: int, step: Step) -> Operator:
 
 
 class Images:
-    """Atoms as operators, given a row for each field or for each field's time derivative."""
+    """Atoms as operators, given a row for each field or for each field's time derivative.
 
-    def __init__(self, fields: Sequence[Operator]) -> None:
+    Along axis k, moments and powers of J act on x^weights[k] u, as befits the measure of a radius.
+    """
+
+    def __init__(self, fields: Sequence[Operator], weights: Sequence[int] | None = None) -> None:
         self._box, self._source = fields[0].box, fields[0].source
+        self._weights = tuple(weights or ()) or (0,) * len(self._box.axes)
         self._rows = {Atom(i, ()): row for i, row in enumerate(fields)}
 
     def row(self, atom: Atom) -> Operator:
         if atom not in self._rows:
             start = self.row(Atom(atom.field, atom.steps[:-1]))
-            self._rows[atom] = _step(start, len(atom.steps) - 1, atom.steps[-1])
+            k = len(atom.steps) - 1
+            self._rows[atom] = _step(start, k, atom.steps[k], self._weights[k])
         return self._rows[atom]
 
     def __call__(self, atoms: Iterable[Atom]) -> Operator:
@@ -114,7 +127,7 @@ class Images:
         return Operator.stack(self._box, self._source, map(self.row, atoms))
 
 
-def over_norm(atom: Atom, norm: Norm, parts: Operator) -> Operator:
+def over_norm(atom: Atom, norm: Norm, parts: Operator, weights: Sequence[int] = ()) -> Operator:
     """The atom as a bounded operator on the derivatives in a norm, which are the rows of `parts`.
 
     A boundary value is g(end) = int g + int (s - 1 + end) g'. Raises `ValueError` where the norm
@@ -134,6 +147,7 @@ def over_norm(atom: Atom, norm: Norm, parts: Operator) -> Operator:
         row = parts.row(norm.index(Derivative(atom.field, orders)))
         for k, (step, first) in enumerate(zip(atom.steps, firsts, strict=True)):
             done = step.kind != "moment" and step.order >= 0
-            row = _step(row.then(k, first), k, Step(degree=step.degree) if done else step)
+            rest = Step(degree=step.degree) if done else step
+            row = _step(row.then(k, first), k, rest, weights[k] if weights else 0)
         rows.append(row)
     return sum(rows[1:], rows[0])
