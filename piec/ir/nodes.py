@@ -14,12 +14,22 @@ from piec.errors import OperatorError
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A matrix of unknown numbers: symmetric and positive definite, or else free."""
+    """A matrix of unknown numbers: positive definite, symmetric of any sign, or else free."""
 
     name: str
     rows: int = 1
     columns: int = 1
     positive: bool = False
+    symmetric: bool = False
+
+    @property
+    def self_adjoint(self) -> bool:
+        return self.positive or self.symmetric or self.rows * self.columns == 1
+
+    @property
+    def size(self) -> int:
+        """How many independent numbers it holds."""
+        return self.rows * (self.rows + 1) // 2 if self.self_adjoint else self.rows * self.columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,9 +46,12 @@ class Program:
         """A scalar variable times the identity."""
         return Unknown(self.box, space, space, scalar)
 
-    def matrix(self, name: str, left: Space, right: Space, positive: bool = False) -> Node:
-        """A new matrix variable between copies of one component."""
-        return Unknown(self.box, left, right, self.variable(name, len(left), len(right), positive))
+    def matrix(
+        self, name: str, left: Space, right: Space, positive: bool = False, symmetric: bool = False
+    ) -> Node:
+        """A new matrix variable between copies of one component. A `symmetric` one has any sign."""
+        self.variables.append(Variable(name, len(left), len(right), positive, symmetric))
+        return Unknown(self.box, left, right, self.variables[-1])
 
     def gram(self, name: str, space: Space, weight: int | None) -> Node:
         """X w for a new positive matrix X, and w = 1 or x(1 - x) along the axis `weight`."""
@@ -69,12 +72,17 @@ class Program:
     def blocks(self) -> tuple[int, ...]:
         return tuple(v.rows for v in self.variables if v.positive)
 
+    @property
+    def free(self) -> int:
+        """How many columns of the SDP follow those of the positive blocks."""
+        return sum(v.size for v in self.variables if not v.positive)
+
     def columns(self) -> dict[Variable, Integers]:
         """The SDP's column for each entry: the positive variables first, as they were made."""
         layout: dict[Variable, Integers] = {}
         start = 0
         for v in sorted(self.variables, key=lambda v: not v.positive):
             plain = np.arange(start, start + v.rows * v.columns).reshape(v.rows, v.columns)
-            layout[v] = triangle(v.rows, start) if v.positive else plain
-            start = int(layout[v][-1, -1]) + 1
+            layout[v] = triangle(v.rows, start) if v.self_adjoint else plain
+            start += v.size
         return layout

@@ -31,7 +31,7 @@ def push_adjoints(node: Node) -> Node:
             return constant(operand.operator.adjoint(), _starred(operand.name))
         if isinstance(operand, Unknown):
             v = operand.variable
-            transposed = not (operand.transposed or v.positive or v.rows * v.columns == 1)
+            transposed = not (operand.transposed or v.self_adjoint)
             return Unknown(operand.box, operand.source, operand.target, v, transposed)
         inner = [flipped(child) for child in operand.children]
         if isinstance(operand, Scale):
