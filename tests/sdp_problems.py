@@ -4,7 +4,7 @@ from fractions import Fraction
 from itertools import product
 
 import numpy as np
-from flint import nmod_mat
+from flint import fmpq, nmod_mat
 
 from piec.sdp.sdp import Sdp
 from piec.sdp.tables import Tables
@@ -25,6 +25,20 @@ def pivots(rows):
     return [next(j for j, entry in enumerate(row) if entry) for row in echelon.tolist()[:rank]]
 
 
+def coefficients(values):
+    return [1, *(fmpq(*Fraction(value).as_integer_ratio()) for value in values)]
+
+
+class Affine(Sdp):
+    """Takes the parameters in place of c = (1, *parameters)."""
+
+    def solve(self, values, *arguments, **options):
+        return super().solve(coefficients(values), *arguments, **options)
+
+    def data(self, values):
+        return super().data(coefficients(values))
+
+
 class Problem:
     """Collects equations that are affine in the parameters, with c = (1, *parameters)."""
 
@@ -43,7 +57,7 @@ class Problem:
         key = self.rows.setdefault(row, len(self.rows)), column, k
         self.entries[key] = self.entries.get(key, 0) + Fraction(value)
 
-    def sdp(self, objective=None, fix=True, exact=True):
+    def sdp(self, objective=None, fix=True):
         entries = {key: value for key, value in self.entries.items() if value}
         row, column, k = np.array(list(entries)).T
         fixed = np.full(self.starts[-1] + self.free, fix)
@@ -70,11 +84,7 @@ class Problem:
             prime=PRIME,
             objective=objective,
         )
-        return Sdp(
-            tables,
-            lambda values, table, out: np.dot(np.append(1, values), table, out=out),
-            lambda values: [1, *map(residue, values)] if exact else None,
-        )
+        return Affine(tables)
 
 
 def chebyshev(degree=4, **options):

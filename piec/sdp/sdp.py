@@ -16,6 +16,7 @@ import numpy as np
 
 from piec.errors import DegenerateError
 from piec.sdp._rows import Rows
+from piec.sdp.coefficients import Coefficients, modulo, rounded
 from piec.sdp.conditioning import Conditioned, Patch, condition
 from piec.sdp.export import SdpData
 from piec.sdp.margin import Judge, Outcome
@@ -38,15 +39,15 @@ THREADED = 5e9
 class Sdp:
     """One rung's SDP as a function of the parameters. Threads may share it.
 
-    `assemble(values, table, out)` sets out = sum_k c_k(values) table[k], and `residues(values)`
-    gives the exact c_k modulo the tables' prime, or None.
+    Each method takes the exact values c_k(p), in the order of the tables. Tables that hold no
+    parameter need none.
     """
 
     def __init__(
         self,
         tables: Tables,
-        assemble: Callable[[Floats, Floats, Floats], object],
-        residues: Callable[[Floats], Sequence[int] | None],
+        assemble: Callable[[Floats, Floats, Floats], object] | None = None,
+        residues: Callable[[Floats], Sequence[int] | None] | None = None,
     ) -> None:
         self.tables = tables
         self._assemble, self._residues = assemble, residues
@@ -58,7 +59,11 @@ class Sdp:
         self._threads: AbstractContextManager[None] = one_thread if small else nullcontext()
 
     def solve(
-        self, values: Floats, solver: str = "native", warm: bool = True, early: bool = True
+        self,
+        coefficients: Coefficients = (1,),
+        solver: str = "native",
+        warm: bool = True,
+        early: bool = True,
     ) -> Outcome:
         """Solve at these parameter values.
 
@@ -72,7 +77,7 @@ class Sdp:
             self._affordable.add(solver)
         with self._threads:
             judge = self._judge()
-            free_rank = self._load(judge.rows, values)
+            free_rank = self._load(judge.rows, coefficients)
             if free_rank is None:
                 return Outcome("undecided", 0.0)
             # A neighbour's certificate is too near the boundary for an objective to start from.
@@ -84,17 +89,17 @@ class Sdp:
                 return judge.minimise(constraints, method, outcome, *self.tables.objective)
             return outcome
 
-    def recall(self, values: Floats) -> Outcome | None:
+    def recall(self, coefficients: Coefficients = (1,)) -> Outcome | None:
         """What this thread's last certificates and refutations settle with no solver."""
         with self._threads:
             judge = self._judge()
-            return None if self._load(judge.rows, values) is None else judge.reuse(True)
+            return None if self._load(judge.rows, coefficients) is None else judge.reuse(True)
 
-    def data(self, values: Floats) -> SdpData:
+    def data(self, coefficients: Coefficients = (1,)) -> SdpData:
         """The raw matrix and the margin problem at these parameter values."""
         with self._threads:
             rows = self._judge().rows
-            free_rank = self._load(rows, values)
+            free_rank = self._load(rows, coefficients)
             if free_rank is None:
                 raise DegenerateError(
                     "rounding hides the rank of the constraints at these parameter values; "
@@ -123,16 +128,20 @@ class Sdp:
         judge: Judge = self._local.judge
         return judge
 
-    def _load(self, rows: Rows, values: Floats) -> int | None:
+    def _load(self, rows: Rows, coefficients: Coefficients) -> int | None:
         """Assemble and factor the rows. Returns the rank of the free columns, None if unclear."""
         tables = self.tables
-        values = np.ascontiguousarray(values, dtype=float)
-        self._assemble(values, self.conditioned.table, rows.assembled)
+        if self._assemble:
+            values = np.ascontiguousarray(coefficients, dtype=float)
+            self._assemble(values, self.conditioned.table, rows.assembled)
+        else:
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.dot(rounded(coefficients), self.conditioned.table, out=rows.assembled)
         if rows.load(tables.rank - tables.fixed_rank) and self._clear(rows, tables.free_rank):
             return tables.free_rank
         if not np.isfinite(rows.assembled).all():
             raise DegenerateError("the problem's coefficients are not finite at these values")
-        residues = self._residues(values)
+        residues = self._residues(values) if self._residues else modulo(coefficients, tables.prime)
         if residues is None:
             return None
         with self._lock:

@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mat
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
-from sdp_problems import Problem, cascade, chebyshev, gain, lyapunov, lyapunov_terms
+from sdp_problems import PRIME, Problem, cascade, chebyshev, gain, lyapunov, lyapunov_terms
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from piec.errors import DegenerateError, LimitError
@@ -146,10 +146,11 @@ def test_the_rank_drops_only_where_it_exactly_does(fix):
 
 
 def test_an_unclear_rank_is_undecided():
-    sdp = special(exact=False)
-    assert sdp.solve([0]).status == "undecided"
+    # Too small for floating point to see, and with no residue.
+    sdp, r = special(), Fraction(1, PRIME)
+    assert sdp.solve([r]).status == "undecided"
     with pytest.raises(DegenerateError, match="rank"):
-        sdp.data([0])
+        sdp.data([r])
 
 
 def test_the_free_columns_may_lose_rank():
@@ -162,11 +163,9 @@ def test_the_free_columns_may_lose_rank():
     assert sdp.solve([0]).status == "infeasible"
 
 
-@pytest.mark.parametrize("r", [np.nan, np.inf])
-@pytest.mark.filterwarnings("ignore:invalid value")
-def test_coefficients_must_be_finite(r):
+def test_coefficients_must_fit_floating_point():
     with pytest.raises(DegenerateError, match="not finite"):
-        chebyshev().solve([r])
+        chebyshev().solve([10**400])
 
 
 @pytest.mark.parametrize(("free", "r"), [*product([False, True], [-3, 0, 0.995])])
