@@ -60,5 +60,4 @@ def lower(program: Program, at: Sequence[fmpq] | None = None) -> tuple[Tables, t
     if program.objective is not None:
         top, bottom = (int(layout[v][0, 0]) for v in program.objective)
         objective = top, bottom
-    free = sum(v.rows * v.columns for v in program.variables if not v.positive)
-    return select(matrix, program.blocks, free, generic, objective), tuple(functions)
+    return select(matrix, program.blocks, program.free, generic, objective), tuple(functions)
