@@ -11,7 +11,7 @@ from piec.algebra.scalars import ONE
 from piec.driver import build_problem
 from piec.errors import InputError, OperatorError
 from piec.frontend.location import shorten
-from piec.ir.nodes import Node, Unknown
+from piec.ir.nodes import Decision, Node
 from piec.limits import MAX_LEVEL, require
 from piec.lpi.builder import Program
 from piec.lpi.problem import Problem
@@ -21,7 +21,7 @@ from piec.operators.domain import Domain, Space, operator_errors
 from piec.operators.faces import Face
 from piec.operators.pi import PI
 from piec.operators.posing import Inequality, homogeneous, pose
-from piec.operators.solution import Solution
+from piec.operators.solution import LPISolution
 from piec.operators.standard import with_defaults
 from piec.runtime.package import Package
 
@@ -72,7 +72,7 @@ class LPI:
     def _own(self, node: Node) -> Node:
         if node.box != self.domain._box:
             raise OperatorError(f"the expression is not on {self.domain}")
-        used = {part.variable for part in node.walk() if isinstance(part, Unknown)}
+        used = {part.variable for part in node.walk() if isinstance(part, Decision)}
         if stray := used - set(self._program.variables):
             raise OperatorError(f"the variable {stray.pop().name} belongs to another LPI")
         return homogeneous(node, self._unit)
@@ -174,11 +174,11 @@ class LPI:
         problem, _, package = self._build()
         return package if (output, name) == (None, "lpi") else build_problem(problem, name, output)
 
-    def solve(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> Solution:
+    def solve(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> LPISolution:
         """Compile, unless that is done, and solve. It takes what a package's `solve` takes."""
         _, face, package = self._build()
         if isinstance(values, Mapping):
             values = {getattr(key, "name", key): value for key, value in values.items()}
-        return Solution(
+        return LPISolution(
             package.solve(values, **keywords), face, self._unit, self._sign, self._parameters
         )

@@ -8,7 +8,7 @@ from operator import add, matmul
 
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import Scalar
-from piec.ir.nodes import Adjoint, Compose, Constant, Node, Scale, Unknown, Variable
+from piec.ir.nodes import Adjoint, Compose, Constant, Decision, Node, Scale, Variable
 
 
 def evaluate(node: Node, values: Mapping[Variable, Sequence[Sequence[Scalar]]]) -> Operator:
@@ -16,7 +16,7 @@ def evaluate(node: Node, values: Mapping[Variable, Sequence[Sequence[Scalar]]]) 
     def visit(current: Node) -> Operator:
         if isinstance(current, Constant):
             return current.operator
-        if isinstance(current, Unknown):
+        if isinstance(current, Decision):
             matrix = values[current.variable]
             if current.variable.rows * current.variable.columns == 1:
                 return Operator.identity(current.box, current.source) * matrix[0][0]

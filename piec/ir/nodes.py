@@ -51,7 +51,7 @@ class Node:
     @cached_property
     def degree(self) -> int:
         """1 if a variable occurs, else 0."""
-        return max((child.degree for child in self.children), default=isinstance(self, Unknown))
+        return max((child.degree for child in self.children), default=isinstance(self, Decision))
 
     def walk(self) -> Iterator[Node]:
         yield self
@@ -64,7 +64,7 @@ class Node:
         return total(self, [self, other])
 
     def __mul__(self, factor: Scalar | int) -> Node:
-        return Scale(self.box, self.target, self.source, ONE * factor, self)
+        return Scale(self.box, self.target, self.source, self, ONE * factor)
 
     def __neg__(self) -> Node:
         return self * -1
@@ -99,7 +99,7 @@ class Constant(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Unknown(Node):
+class Decision(Node):
     """A variable acting pointwise. One of size 1 x 1 acts as a multiple of the identity."""
 
     variable: Variable
@@ -107,7 +107,7 @@ class Unknown(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Sum(Node):
+class Add(Node):
     """Zero, when there are no terms."""
 
     terms: tuple[Node, ...]
@@ -135,8 +135,7 @@ class Compose(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Scale(Node):
-    factor: Scalar
+class Unary(Node):
     operand: Node
 
     @property
@@ -148,25 +147,25 @@ class Scale(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Adjoint(Node):
-    operand: Node
+class Scale(Unary):
+    factor: Scalar
 
-    @property
-    def children(self) -> tuple[Node, ...]:
-        return (self.operand,)
 
-    def rebuilt(self, children: list[Node]) -> Node:
-        return replace(self, operand=children[0])
+class Adjoint(Unary):
+    """In the inner product of L2 on the user's box."""
+
+
+Unknown = Decision
 
 
 def constant(operator: Operator, name: str) -> Constant:
     return Constant(operator.box, operator.target, operator.source, operator, name)
 
 
-def total(shape: Node | Operator, terms: list[Node]) -> Sum:
+def total(shape: Node | Operator, terms: list[Node]) -> Add:
     """One flat sum, with the spaces of `shape`."""
-    flat = (inner for term in terms for inner in (term.terms if isinstance(term, Sum) else [term]))
-    return Sum(shape.box, shape.target, shape.source, tuple(flat))
+    flat = (inner for term in terms for inner in (term.terms if isinstance(term, Add) else [term]))
+    return Add(shape.box, shape.target, shape.source, tuple(flat))
 
 
 def chain(factors: list[Node]) -> Node:
@@ -190,12 +189,12 @@ def rewrite(node: Node, rule: Callable[[Node], Node]) -> Node:
 
 def summands(node: Node) -> Iterator[tuple[Scalar, tuple[Node, ...]]]:
     """The terms of a sum, each as its scalar and the factors of its composition."""
-    for term in node.terms if isinstance(node, Sum) else [node]:
+    for term in node.terms if isinstance(node, Add) else [node]:
         factor, core = (term.factor, term.operand) if isinstance(term, Scale) else (ONE, term)
         yield factor, core.factors if isinstance(core, Compose) else (core,)
 
 
-def from_summands(shape: Node, terms: list[tuple[Scalar, tuple[Node, ...]]]) -> Sum:
+def from_summands(shape: Node, terms: list[tuple[Scalar, tuple[Node, ...]]]) -> Add:
     """The inverse of `summands`."""
     products = ((factor, chain(list(factors))) for factor, factors in terms)
     return total(shape, [core if factor == 1 else core * factor for factor, core in products])

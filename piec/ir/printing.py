@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from piec.algebra.scalars import Ratio, Scalar
-from piec.ir.nodes import Adjoint, Compose, Constant, Node, Scale, Sum, Unknown
+from piec.ir.nodes import Add, Adjoint, Compose, Constant, Decision, Node, Scale
 
 
 def _scalar(scalar: Scalar, names: Sequence[str]) -> str:
@@ -18,16 +18,16 @@ def _scalar(scalar: Scalar, names: Sequence[str]) -> str:
 
 
 def text(node: Node, parameters: Sequence[str]) -> str:
-    def operand(inner: Node, bracketed: tuple[type, ...] = (Sum, Scale)) -> str:
+    def operand(inner: Node, bracketed: tuple[type, ...] = (Add, Scale)) -> str:
         plain = text(inner, parameters)
         return f"({plain})" if isinstance(inner, bracketed) else plain
 
     if isinstance(node, Constant):
         return node.name
-    if isinstance(node, Unknown):
+    if isinstance(node, Decision):
         return node.variable.name + "'" * node.transposed
     if isinstance(node, Adjoint):
-        return operand(node.operand, (Sum, Scale, Compose)) + "*"
+        return operand(node.operand, (Add, Scale, Compose)) + "*"
     if isinstance(node, Compose):
         return " ".join(map(operand, node.factors))
     if isinstance(node, Scale):

@@ -11,7 +11,7 @@ from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Scalar
 from piec.algebra.tensors import collect
 from piec.errors import OperatorError
-from piec.ir.nodes import Node, Unknown, Variable, constant, total
+from piec.ir.nodes import Decision, Node, Variable, constant, total
 from piec.operators.domain import Domain, Space
 from piec.operators.pi import PI, is_scalar
 
@@ -107,7 +107,9 @@ class ScalarExpression(Affine):
         box, own = self.domain._box, space._core
         one = constant(Operator.identity(box, own), PICK)
         terms = self._terms.items()
-        return total(one, [(one if v is None else Unknown(box, own, own, v)) * c for v, c in terms])
+        return total(
+            one, [(one if v is None else Decision(box, own, own, v)) * c for v, c in terms]
+        )
 
     def _operator(self) -> OperatorExpression:
         return OperatorExpression(self.domain, self._on(self.domain.R))

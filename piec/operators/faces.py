@@ -14,8 +14,8 @@ import numpy as np
 from flint import fmpq
 
 from piec.algebra.operator import Operator
-from piec.ir.nodes import Node, Unknown, Variable, constant, rewrite, total
-from piec.lpi.builder import Equation, Program
+from piec.ir.nodes import Decision, Node, Variable, constant, rewrite, total
+from piec.lpi.builder import OperatorEquation, Program
 from piec.lpi.lower import lower
 from piec.operators.cones import BASIS
 from piec.sdp.sdp import Sdp, blocks_of
@@ -38,16 +38,18 @@ class Face:
             for v, rows in self._kept.items()
             if rows
         }
-        equations = [Equation(rewrite(e, self._restricted), flag) for e, flag in whole.equations]
+        equations = [
+            OperatorEquation(rewrite(e, self._restricted), flag) for e, flag in whole.equations
+        ]
         self.program = replace(whole, variables=list(self._smaller.values()), equations=equations)
 
     def _restricted(self, node: Node) -> Node:
-        if not isinstance(node, Unknown) or self._smaller.get(node.variable) is node.variable:
+        if not isinstance(node, Decision) or self._smaller.get(node.variable) is node.variable:
             return node
         if not (rows := self._kept[node.variable]):
             return total(node, [])
         pick = constant(Operator.identity(node.box, node.source).block(rows), BASIS)
-        inner = Unknown(node.box, pick.target, pick.target, self._smaller[node.variable])
+        inner = Decision(node.box, pick.target, pick.target, self._smaller[node.variable])
         return pick.adjoint() @ inner @ pick
 
     def matrices(self, x: np.ndarray) -> Mapping[Variable, np.ndarray]:

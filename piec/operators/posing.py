@@ -18,7 +18,7 @@ from piec.lpi.lower import generic_point, lower
 from piec.lpi.problem import Check, Problem, Rung, Slot
 from piec.operators.cones import BASIS, Gram, omega, positive
 from piec.operators.faces import Face, interior
-from piec.operators.slack import Slack, choose
+from piec.operators.slack import SlackBases, choose
 from piec.pie.atoms import Atom
 from piec.pie.guards import poles
 from piec.pie.serial import dump_scalar
@@ -53,7 +53,7 @@ class Inequality:
 class _Graded:
     """The slack chosen for an inequality, less the boundary values that it cannot dominate."""
 
-    slack: Slack
+    slack: SlackBases
     least: int
     barred: set[Atom] = field(default_factory=set)
 

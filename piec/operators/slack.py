@@ -22,7 +22,7 @@ from piec.algebra.axis import AxisOperator
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Ratio
 from piec.ir.evaluate import evaluate
-from piec.ir.nodes import Constant, Node, Unknown, Variable, from_summands, rewrite, summands
+from piec.ir.nodes import Constant, Decision, Node, Variable, from_summands, rewrite, summands
 from piec.ir.passes import simplify
 from piec.ir.passes.adjoints import push_adjoints
 from piec.ir.passes.distribute import distribute
@@ -69,10 +69,10 @@ def _freed(node: Node) -> tuple[Node, list[Variable]]:
     free = {
         n.variable: replace(n.variable, positive=False)
         for n in node.walk()
-        if isinstance(n, Unknown)
+        if isinstance(n, Decision)
     }
     node = rewrite(
-        node, lambda n: replace(n, variable=free[n.variable]) if isinstance(n, Unknown) else n
+        node, lambda n: replace(n, variable=free[n.variable]) if isinstance(n, Decision) else n
     )
     terms = [(scalars.evaluate(c, point), f) for c, f in summands(simplify(node + node.adjoint()))]
     return from_summands(node, list(terms)), list(free.values())
@@ -98,7 +98,7 @@ def _states(node: Node) -> Iterator[Operator]:
     yield Operator.identity(node.box, node.source)
 
 
-class Slack:
+class SlackBases:
     """The bases that one state offers to an inequality, given the orders of E's diagonal."""
 
     def __init__(self, state: Operator, orders: list[set[tuple[int, ...]]]) -> None:
@@ -154,7 +154,7 @@ def _unmatched(node: Node, variables: list[Variable], grams: list[Gram]) -> int:
     return tables.rows - tables.fixed_rank
 
 
-def choose(expression: Node, state: Operator | None) -> tuple[Slack, int]:
+def choose(expression: Node, state: Operator | None) -> tuple[SlackBases, int]:
     """The state, unless it is given, and the least level that span the most of an expression."""
     node, variables = _freed(expression)
     draw = Random(0).randrange
@@ -164,7 +164,7 @@ def choose(expression: Node, state: Operator | None) -> tuple[Slack, int]:
     }
     sample = evaluate(node, values).entries
     orders = [_orders(sample.get((j, j), {})) for j in range(len(node.source))]
-    slacks = [Slack(own, orders) for own in ([state] if state else _states(expression))]
+    slacks = [SlackBases(own, orders) for own in ([state] if state else _states(expression))]
     # An atom's degree grows with its level, and a product of two has the sum of their degrees.
     degrees = (sum(f.degree for f in factors) for entry in sample.values() for factors in entry)
     tried = []

@@ -1,4 +1,4 @@
-"""`Solution`: the verdict on a user's LPI, and the values of its variables."""
+"""`LPISolution`: the verdict on a user's LPI, and the values of its variables."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ from piec.algebra import scalars
 from piec.algebra.scalars import ONE, rational
 from piec.errors import InputError, ProofError
 from piec.ir.evaluate import evaluate
-from piec.ir.nodes import Unknown, Variable
+from piec.ir.nodes import Decision, Variable
 from piec.operators.decisions import Affine, ScalarExpression
 from piec.operators.faces import Face
 from piec.operators.pi import PI
 from piec.pie.system import Parameter
 from piec.queries.result import Result
 
-__all__ = ["Solution"]
+__all__ = ["LPISolution"]
 
 
-class Solution:
+class LPISolution:
     """`solution[expression]` is a float for a scalar, and a `PI` for an operator."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Solution:
         if not self.certified or self._x is None:
             raise InputError("the LPI is not certified, so its variables have no values")
         matrices, node = self._face.matrices(self._x), expression._operator()._node
-        used = {part.variable for part in node.walk() if isinstance(part, Unknown)}
+        used = {part.variable for part in node.walk() if isinstance(part, Decision)}
         if stray := used - matrices.keys():
             raise InputError(f"the variable {stray.pop().name} was not in the LPI that was solved")
         scaled = {v: matrices[v] / matrices[self._unit][0, 0] for v in used}

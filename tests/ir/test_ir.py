@@ -12,16 +12,14 @@ from piec.algebra.domain import Axis, Box
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Ratio, parameter
 from piec.errors import OperatorError
+from piec.ir import passes
 from piec.ir.evaluate import evaluate
-from piec.ir.nodes import Adjoint, Constant, Sum, Unknown, Variable, constant, summands
-from piec.ir.passes import PIPELINE, simplify
+from piec.ir.nodes import Add, Adjoint, Constant, Decision, Variable, constant, summands
+from piec.ir.passes import PIPELINE, normal_terms, simplify
 from piec.ir.passes.adjoints import push_adjoints
-from piec.ir.passes.collect import collect_terms
 from piec.ir.passes.distribute import distribute
 from piec.ir.passes.fold import fold_constants
 from piec.ir.passes.hoist import hoist_parameters
-from piec.ir.passes.share import share_constants
-from piec.ir.passes.zeros import drop_zeros
 from piec.ir.printing import text
 
 BOX, SPACE, r = Box((Axis("x"),), ("r",)), ((0,), (0,)), parameter(0)
@@ -36,7 +34,7 @@ B = constant(matrix([0, 1], [-1, 1]).then(0, axis.axis(axis.X, full=axis.S)), "B
 C = constant(A.operator * r + B.operator * (1 / (r + 1)) + matrix([1, 0], [r, 0]), "C")
 NIL = constant(matrix([0, 0], [0, 0]), "N")
 P, Q, g = (
-    Unknown(BOX, SPACE, SPACE, v)
+    Decision(BOX, SPACE, SPACE, v)
     for v in (Variable("P", 2, 2, positive=True), Variable("Q", 2, 2), Variable("g"))
 )
 VALUES = {
@@ -90,16 +88,31 @@ def test_a_pass_keeps_the_operator(rewrite, node):
 
 
 @given(EXPRESSIONS)
-def test_simplify_leaves_distinct_terms_with_no_parameter_inside(node):
-    simple = simplify(node)
-    terms = list(summands(simple))
-    assert same(simple, node) and len({factors for _, factors in terms}) == len(terms)
-    for c, factors in terms:
-        kinds = "".join({Constant: "C", Unknown: "X"}[type(f)] for f in factors)
-        assert c and kinds in ("X", "CX", "XC", "CXC")
-        for operator in (f.operator for f in factors if isinstance(f, Constant)):
-            assert operator.entries
-            assert not any(isinstance(value, Ratio) for _, (_, value) in operator.terms())
+def test_the_normal_form_has_no_parameter_inside(node):
+    terms = list(normal_terms(node))
+    products = [constant(L, "L") @ X @ constant(R, "R") * c for c, L, X, R in terms]
+    assert same(sum(products, node * 0), node)
+    for operator in (known for _, L, _, R in terms for known in (L, R)):
+        assert not any(isinstance(value, Ratio) for _, (_, value) in operator.terms())
+
+
+@pytest.mark.parametrize("skipped", range(len(PIPELINE)))
+def test_the_normal_form_needs_every_pass(skipped, monkeypatch):
+    node = (A @ (B @ Q + P) @ C).adjoint()
+    assert len(list(normal_terms(node))) == 6
+    monkeypatch.setattr(passes, "PIPELINE", PIPELINE[:skipped] + PIPELINE[skipped + 1 :])
+    with pytest.raises(OperatorError, match="term"):
+        list(normal_terms(node))
+
+
+def test_a_constant_term_is_not_in_normal_form():
+    with pytest.raises(OperatorError, match="one variable"):
+        list(normal_terms(A @ P + B))
+
+
+def test_a_symmetric_variable_is_its_own_adjoint():
+    S = Decision(BOX, SPACE, SPACE, Variable("S", 2, 2, symmetric=True))
+    assert shown(simplify((A @ S + Q).adjoint())) == "S A* + Q'" and S.variable.size == 3
 
 
 @pytest.mark.parametrize(
@@ -108,33 +121,21 @@ def test_simplify_leaves_distinct_terms_with_no_parameter_inside(node):
         (push_adjoints, (A @ Q @ B + P * 2).adjoint(), "B* Q' A* + 2 P"),
         (push_adjoints, (A @ Q).adjoint().adjoint(), "A Q"),
         (distribute, A @ (P + Q * 2) @ (A - B), "A P A - A P B + 2 A Q A - 2 A Q B"),
-        (collect_terms, A @ P + (A @ P) * r + Q - Q, "(r + 1) A P"),
-        (drop_zeros, A @ P + NIL @ Q + Q * 0, "A P"),
-        (simplify, A @ P - constant(A.operator, "twin") @ P, "0"),
-        (simplify, (A @ P).adjoint() - P @ A.adjoint(), "0"),
     ],
 )
 def test_a_pass_does_its_job(rewrite, node, expected):
     assert shown(rewrite(node)) == expected
 
 
-def test_constants_are_folded_hoisted_and_shared():
+def test_constants_are_folded_and_hoisted():
     assert [type(f) for f in fold_constants(A @ B @ P @ B @ A).factors] == [
         Constant,
-        Unknown,
+        Decision,
         Constant,
     ]
     assert not any(isinstance(n, Adjoint) for n in push_adjoints((A @ P).adjoint()).walk())
     hoisted = hoist_parameters(C)
-    assert isinstance(hoisted, Sum) and {c for c, _ in summands(hoisted)} == {ONE, r, 1 / (r + 1)}
-    first, second = share_constants(A @ P + constant(A.operator, "twin") @ P).terms
-    assert first is second
-
-
-def test_a_self_adjoint_factor_keeps_its_name_on_each_side():
-    Z = constant(A.operator + A.operator.adjoint(), "Z")
-    half = Z.adjoint() @ P @ constant(Z.operator * r, "dZ")
-    assert shown(simplify(half + half.adjoint() + Z.adjoint() @ Q @ Z)) == "2*r Z* P Z + Z* Q Z"
+    assert isinstance(hoisted, Add) and {c for c, _ in summands(hoisted)} == {ONE, r, 1 / (r + 1)}
 
 
 def test_shapes_are_checked():

@@ -8,9 +8,9 @@ from piec.ir.nodes import (
     Adjoint,
     Compose,
     Constant,
+    Decision,
     Node,
     Scale,
-    Unknown,
     chain,
     constant,
     rewrite,
@@ -29,10 +29,10 @@ def push_adjoints(node: Node) -> Node:
     def flipped(operand: Node) -> Node:
         if isinstance(operand, Constant):
             return constant(operand.operator.adjoint(), _starred(operand.name))
-        if isinstance(operand, Unknown):
+        if isinstance(operand, Decision):
             v = operand.variable
             transposed = not (operand.transposed or v.self_adjoint)
-            return Unknown(operand.box, operand.source, operand.target, v, transposed)
+            return Decision(operand.box, operand.source, operand.target, v, transposed)
         inner = [flipped(child) for child in operand.children]
         if isinstance(operand, Scale):
             return inner[0] * operand.factor
