@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -15,22 +14,14 @@ from piec.errors import ToolchainError
 from piec.files import write_whole
 from piec.packaging import _build
 from piec.packaging.cache import shelf
+from piec.packaging.flags import without_fast_math
 
 __all__ = ["compile_source"]
 
-#: Flags that would tie a binary to this processor, or change its arithmetic.
-_UNWANTED = re.compile(
-    r"(?<!\S)(-Ofast|-ffast-math|-funsafe-math-optimizations|-m(arch|cpu|tune)=native)(?!\S)"
-)
 _COMPILERS = {
     "darwin": "run `xcode-select --install`",
     "win32": "install the Microsoft C++ Build Tools",
 }
-
-
-def _environment() -> dict[str, str]:
-    flags = {"CFLAGS", "CPPFLAGS", "LDFLAGS"}
-    return {k: _UNWANTED.sub("", v) if k in flags else v for k, v in os.environ.items()}
 
 
 def compile_source(name: str, source: bytes, flags: Sequence[str]) -> bytes:
@@ -41,7 +32,7 @@ def compile_source(name: str, source: bytes, flags: Sequence[str]) -> bytes:
             run = subprocess.run(
                 [sys.executable, "-P", _build.__file__, name, *flags],
                 cwd=work,
-                env=_environment(),
+                env=without_fast_math(os.environ),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
