@@ -19,7 +19,7 @@ from types import ModuleType
 
 from piec.errors import ToolchainError
 from piec.files import write_whole
-from piec.packaging.cache import digest, shelf
+from piec.packaging.cache import digest, keep, shelf, touch
 
 __all__ = ["ABI", "FLAGS", "PREFIX", "Extension", "obtain"]
 
@@ -55,7 +55,9 @@ def _load(name: str, path: Path) -> Extension:
 
 def _candidates(name: str, folder: Path) -> Iterator[Path]:
     yield from folder.glob(f"{name}.*")
-    yield from shelf("extensions").glob(f"{name}.*")
+    for path in shelf("extensions").glob(f"{name}.*"):
+        touch(path)
+        yield path
 
 
 def _find_or_build(
@@ -71,7 +73,7 @@ def _find_or_build(
     binary = compile_source(name, source, FLAGS)
     path = shelf("extensions") / _filename(name, binary)
     if not path.is_file() or path.read_bytes() != binary:
-        write_whole(path, binary)
+        path = keep(path, lambda place: write_whole(place, binary)) or path
     try:
         return _load(name, path)
     except (ImportError, OSError) as error:

@@ -13,7 +13,7 @@ from pathlib import Path
 from piec.errors import ToolchainError
 from piec.files import write_whole
 from piec.packaging import _build
-from piec.packaging.cache import shelf
+from piec.packaging.cache import keep, shelf
 from piec.packaging.flags import without_fast_math
 
 __all__ = ["compile_source"]
@@ -42,9 +42,9 @@ def compile_source(name: str, source: bytes, flags: Sequence[str]) -> bytes:
                 return built.read_bytes()
     except OSError as error:
         raise ToolchainError(f"cannot run the build: {error}") from error
-    log = shelf("logs") / f"{name}.log"
-    write_whole(log, run.stdout)
-    raise ToolchainError(f"{_diagnosis(run.returncode, run.stdout)}. The log is {log}")
+    log = keep(shelf("logs") / f"{name}.log", lambda place: write_whole(place, run.stdout))
+    where = f". The log is {log}" if log else ""
+    raise ToolchainError(_diagnosis(run.returncode, run.stdout) + where)
 
 
 def _diagnosis(status: int, output: bytes) -> str:
