@@ -8,7 +8,7 @@ from fractions import Fraction
 from html import escape
 from typing import Any
 
-__all__ = ["card", "number", "rounded", "sentence", "setting", "table"]
+__all__ = ["apart", "card", "number", "rounded", "sentence", "setting", "table"]
 
 
 def rounded(value: Any, upward: bool, digits: int = 7) -> str:
@@ -22,6 +22,15 @@ def rounded(value: Any, upward: bool, digits: int = 7) -> str:
 def number(value: float) -> str:
     """The shortest decimal that reads back as this float."""
     return repr(float(value)).removesuffix(".0")
+
+
+def apart(values: Iterable[float]) -> list[str]:
+    """Each value in six digits, or in as many more as it takes to tell them apart."""
+    listed = list(values)
+    for digits in range(6, 17):
+        if len(set(texts := [f"{value:.{digits}g}" for value in listed])) == len(set(listed)):
+            return texts
+    return list(map(number, listed))
 
 
 def sentence(text: str) -> str:

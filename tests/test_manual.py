@@ -31,16 +31,21 @@ def blocks(page, language):
 
 
 def agrees(printed, shown):
-    """The same words, and numbers within 1%. An envelope's constants follow the margin."""
+    """The same words, and each figure to a unit in its last digit, or exactly if it is whole.
+
+    The figures of a proof follow the solver's margin, so they get 1%.
+    """
     lines = printed.splitlines(), shown.splitlines()
     if len(lines[0]) != len(lines[1]):
         return False
     for found, expected in zip(*(map(NUMBER.split, side) for side in lines), strict=True):
         if found[::2] != expected[::2]:
             return False
-        pairs = zip(map(Decimal, found[1::2]), map(Decimal, expected[1::2]), strict=True)
-        if "exp(" not in "".join(expected) and any(abs(a - b) > b / 100 for a, b in pairs):
-            return False
+        envelope = "exp(" in "".join(expected)
+        for a, b in zip(map(Decimal, found[1::2]), map(Decimal, expected[1::2]), strict=True):
+            place = b.as_tuple().exponent
+            if abs(a - b) > (b / 100 if envelope else Decimal(10) ** place if place < 0 else 0):
+                return False
     return True
 
 
@@ -66,10 +71,20 @@ def replay(shell, session):
         shell(*step.split("\n", 1))
 
 
-@pytest.mark.parametrize("shown", ["at most 2.1.", "at least 2.", "at most 2.\nProved."])
-def test_output_that_differs_is_noticed(shown):
-    assert agrees("at most 2.001.", "at most 2.")
-    assert not agrees("at most 2.001.", shown)
+@pytest.mark.parametrize(
+    ("printed", "near", "wrong"),
+    [
+        ("at most 2.001.", "at most 2.002.", "at most 2.003."),
+        ("at most 2.001.", "at most 2.00.", "at most 2."),
+        ("at most 2.001.", "at most 2.001.", "at least 2.001."),
+        ("at most 2.001.", "at most 2.001.", "at most 2.001.\nProved."),
+        ("555 of 861", "555 of 861", "554 of 861"),
+        ("1.001 exp(-0.185 t)", "1.002 exp(-0.186 t)", "1.001 exp(-0.37 t)"),
+        ("1.001 exp(-0.185 t)", "1.001 exp(-0.185 t)", "98.59 exp(-0.185 t)"),
+    ],
+)
+def test_output_that_differs_is_noticed(printed, near, wrong):
+    assert agrees(printed, near) and not agrees(printed, wrong)
 
 
 def test_the_readme_runs(shell):

@@ -11,6 +11,7 @@ from piec.errors import InputError
 
 #: Each command has a module of its name in this package, with a function `run`.
 COMMANDS = {
+    "init": "write a starter spec",
     "compile": "write and build the package of a spec",
     "solve": "one verdict or bound",
     "search": "the last certified value of a parameter between A and B",
@@ -25,7 +26,8 @@ _SPEC = ("compile", "show")
 _SOLVING = ("solve", "search", "sweep")
 _PROVING = ("solve", "search")
 _STATUS = "exit status: 0 certified or done, 1 not certified, 2 wrong input, 3 a tool failed"
-_NEGATIVE = re.compile(r"-([0-9.,][0-9.,/eE+-]*|inf|nan)")
+_ANALYSES = "stability (the default), bounded, decay, hinf or h2"
+_NEGATIVE = re.compile(r"-([0-9.,(]|pi|sqrt|inf|nan)[^=]*")
 
 _Argument = tuple[Sequence[str], Sequence[str], dict[str, Any]]
 
@@ -45,14 +47,21 @@ _ARGUMENTS = (
     _on(_TARGET, "target", "a spec file, or the folder of a generated package"),
     _on(_SPEC, "spec", "a Python file that leaves one Model in a variable"),
     _on(["verify"], "file", "a certificate, as written by --certificate"),
+    _on(["init"], "file", "the spec to write, such as rod.py"),
     _on(["search"], "name", "the parameter to vary"),
     _on(["search"], "a", "one end"),
     _on(["search"], "b", "the other end; either may be the stable one"),
-    _on(["sweep"], "grid", "evenly spaced values", nargs="+", metavar="NAME=LOW:HIGH:COUNT"),
+    _on(
+        ["sweep"],
+        "grid",
+        "a range; add :log, or list 1,2,5",
+        nargs="+",
+        metavar="NAME=LOW:HIGH:COUNT",
+    ),
     _on(["compile"], "-o,--output DIR", "where to put it (generated)", default="generated"),
     _on(["solve"], "--set NAME=VALUE", "set a parameter; LOW:HIGH covers an interval", **_REPEATED),
     _on(_TARGET[1:], "--set NAME=VALUE", "set a parameter", **_REPEATED),
-    _on(_TARGET + _SPEC, "--analysis A", "stability (the default), bounded, decay, hinf or h2"),
+    _on(_TARGET + _SPEC, "--analysis A", _ANALYSES, type=str.lower),
     _on(_TARGET + _SPEC, "--level N", "use one level of Gram basis in place of the ladder"),
     _on(_SOLVING, "--solver S", "native (default), scs, clarabel or cvxpy:NAME", default="native"),
     _on(_PROVING, "--certificate FILE", "save the proof, for `piec verify`"),
@@ -61,7 +70,7 @@ _ARGUMENTS = (
     _on(["sweep"], "--jobs N", "threads (1)", default="1"),
     _on(["verify"], "--spec SPEC", "also check that the certificate is about this spec"),
     _on(["show"], "--latex", "write LaTeX"),
-    _on(["simulate"], "--initial NAME=EXPR", "a state at time 0", action="append", required=True),
+    _on(["simulate"], "--initial NAME=EXPR", "a state at time 0", **_REPEATED),
     _on(["simulate"], "--until T", "the final time", required=True),
     _on(["simulate"], "--input NAME=EXPR", "a disturbance, as a formula in t", **_REPEATED),
     _on(["simulate"], "--steps N", "intervals between the reported times (200)", default="200"),

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TextIO
 
 #: What a shell reports of a command that Ctrl-C ended.
 INTERRUPTED = 130
@@ -61,8 +61,8 @@ def tell(message: str) -> None:
 class Progress:
     """Called with each step as it starts. A quick command stays silent."""
 
-    def __init__(self) -> None:
-        self.started = time.monotonic()
+    def __init__(self, output: TextIO | None = None) -> None:
+        self.started, self._output = time.monotonic(), output
         self._timer: threading.Timer | None = None
 
     def __call__(self, step: str) -> None:
@@ -71,6 +71,13 @@ class Progress:
         self._timer = threading.Timer(delay, tell, [f"piec: {step} ..."])
         self._timer.daemon = True
         self._timer.start()
+
+    def say(self, *lines: str) -> None:
+        """Print the start of the report now, ahead of slower work. Under --json, do nothing."""
+        self.stop()
+        # The rest of the report meets the same failure, and that one is handled.
+        with suppress(OSError):
+            deliver("".join(f"{line}\n" for line in lines), self._output)
 
     def stop(self) -> None:
         if self._timer is not None:
@@ -90,19 +97,14 @@ def working(as_json: bool) -> Iterator[Progress]:
                 stack.callback(os.dup2, kept, 1)
                 os.dup2(2, 1)
                 stack.callback(sys.stdout.flush)
+        stack.callback((progress := Progress(None if as_json else sys.stdout)).stop)
         stack.enter_context(redirect_stdout(sys.stderr))
-        stack.callback((progress := Progress()).stop)
         yield progress
 
 
-def deliver(text: str) -> None:
+def deliver(text: str, stream: TextIO | None) -> None:
     """Write to standard output. What its encoding lacks is escaped."""
-    if sys.stdout is not None:
-        encoding = sys.stdout.encoding or "utf-8"
-        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
-        sys.stdout.flush()
-
-
-def seal() -> None:
-    """Drop whatever else is printed on standard output, such as by a spec's exit handler."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    if stream is not None:
+        encoding = stream.encoding or "utf-8"
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stream.flush()

@@ -6,12 +6,14 @@ from argparse import Namespace
 
 from piec.cli import target, verdict, words
 from piec.cli.console import Progress, Report
+from piec.cli.numbers import number
+from piec.display import sentence
 from piec.errors import InputError
 
 
 def run(options: Namespace, progress: Progress) -> Report:
     name, values = options.name, words.points(options.set)
-    a, b = words.number(options.a, "A"), words.number(options.b, "B")
+    a, b = number(options.a, "A"), number(options.b, "B")
     tolerance = words.positive(options.tol, "--tol")
     if name in values:
         raise InputError(f"{name} is both searched and set; drop its --set")
@@ -30,5 +32,5 @@ def run(options: Namespace, progress: Progress) -> Report:
         "message": found.message,
         "notes": notes,
     }
-    lines = [verdict.sentence(found.message), *report.lines, *target.notes(notes)]
+    lines = [sentence(found.message), *report.lines, *target.notes(notes)]
     return Report(data, lines, report.status)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
+from piec import display
 from piec.cli import target, words
 from piec.cli.console import Progress, Report
 
@@ -25,7 +26,9 @@ def run(options: Namespace, progress: Progress) -> Report:
     )
     times, norms = list(map(float, trajectory.times)), list(map(float, trajectory.norms))
     shown = sorted({k * (len(times) - 1) // _SHOWN for k in range(_SHOWN + 1)})
-    lines = [f"{'time':14}L2 norm", *(f"{times[k]:<14.6g}{norms[k]:.6g}" for k in shown)]
+    lines = display.table(
+        ["time", "L2 norm"], ([f"{c[k]:.6g}" for c in (times, norms)] for k in shown)
+    )
     if options.csv is not None:
         trajectory.to_csv(options.csv)
         lines.append(f"Wrote {options.csv}.")

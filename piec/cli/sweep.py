@@ -5,9 +5,10 @@ from __future__ import annotations
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from piec import display
 from piec.cli import target, verdict, words
 from piec.cli.console import INTERRUPTED, Progress, Report, tell
 from piec.errors import InputError
@@ -31,15 +32,16 @@ def _counter() -> Callable[[int, int], None]:
     return count
 
 
-def _table(found: Sweep) -> Iterator[str]:
-    widths = [max(12, len(name)) for name in found.names]
-    yield "".join(f"{n:{w}}  " for n, w in zip(found.names, widths, strict=True)) + "verdict"
-    for point, certified, value, error in found.rows():
-        cells = (f"{verdict.number(x):{w}}  " for x, w in zip(point, widths, strict=True))
+def _table(found: Sweep) -> list[str]:
+    rows = list(found.rows())
+    valued = any(value is not None for _, _, value, _ in rows)
+    columns = [dict(zip(axis.tolist(), display.apart(axis), strict=True)) for axis in found.axes]
+    lines = []
+    for point, certified, value, error in rows:
         answer = "certified" if certified else f"failed: {error}" if error else "not certified"
-        if value is not None:
-            answer += f"  {verdict.bound(value, found.analysis)}"
-        yield "".join(cells) + answer
+        bound = "" if value is None else verdict.bound(value, found.analysis)
+        lines.append([*map(dict.__getitem__, columns, point), *[bound] * valued, answer])
+    return display.table([*found.names, *["value"] * valued, "verdict"], lines)
 
 
 def run(options: Namespace, progress: Progress) -> Report:
@@ -53,15 +55,19 @@ def run(options: Namespace, progress: Progress) -> Report:
     found = package.sweep(
         grid, values=values, jobs=jobs, solver=options.solver, progress=bar or _counter()
     )
-    lines = [] if options.json or options.csv is not None else list(_table(found))
-    lines.append(found.summary)
-    if options.csv is not None:
-        found.to_csv(options.csv)
-        lines.append(f"Wrote {options.csv}.")
-    if options.plot is not None and not found.interrupted:
-        progress("drawing")
-        found.plot(options.plot)
-        lines.append(f"Wrote {options.plot}.")
+    files, failures = [], []
+    plot = None if found.interrupted else options.plot
+    for path, write in (options.csv, found.to_csv), (plot, found.plot):
+        try:
+            if path is not None:
+                progress(f"writing {path}")
+                write(path)
+                files.append(f"Wrote {path}.")
+        except InputError as error:
+            failures.append(str(error))
+            tell(f"piec: error: {error}; the points are on standard output")
+    tabled = not options.json and (options.csv is None or failures)
+    lines = [*(_table(found) if tabled else ()), found.summary, *files]
     points = [
         {
             "parameters": found.fixed | dict(zip(found.names, point, strict=True)),
@@ -73,5 +79,8 @@ def run(options: Namespace, progress: Progress) -> Report:
     ]
     notes = package.problem.notes
     data = {"points": points, "analysis": found.analysis, "interrupted": found.interrupted}
-    status = INTERRUPTED if found.interrupted else 0
+    if failures:
+        data |= {"error": failures[0], "type": "InputError", "location": None}
+        data |= {"certified": False, "proved": False}
+    status = INTERRUPTED if found.interrupted else 2 if failures else 0
     return Report(data | {"notes": notes}, [*lines, *target.notes(notes)], status)

@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from piec.cli import words
+from piec.cli import process, words
 from piec.cli.console import Progress
 from piec.errors import InputError
 
@@ -35,6 +35,7 @@ def open_package(options: Namespace, progress: Progress) -> Package:
         if given.get(flag) is not None:
             words.check_output(given[flag], files)
             files.append(given[flag])
+    process.import_numpy()
     from piec.driver import open_target
     from piec.plotting import figures
     from piec.sdp.solvers import find_solver

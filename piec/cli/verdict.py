@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
-from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from piec.cli.console import Progress, Report
+from piec.display import rounded, sentence, setting
 from piec.errors import ProofError
 
 if TYPE_CHECKING:
@@ -27,33 +25,8 @@ _CLAIMS = {
 _OF_THE_STATE = ("stability", "bounded", "decay")
 
 
-def rounded(value: Any, upward: bool, digits: int = 7) -> str:
-    """A bound in few digits, rounded so that it is still a bound."""
-    exact = Fraction(str(value))
-    context = Context(digits, ROUND_CEILING if upward else ROUND_FLOOR)
-    short = context.divide(Decimal(exact.numerator), Decimal(exact.denominator)).normalize()
-    return f"{short:f}" if abs(short.adjusted()) < 7 else f"{short:e}"
-
-
 def bound(value: float, analysis: str) -> str:
     return rounded(value, upward=analysis != "decay")
-
-
-def sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
-
-
-def number(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")
-
-
-def setting(parameters: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{name} in [{', '.join(map(number, value))}]"
-        if isinstance(value, tuple)
-        else f"{name} = {number(value)}"
-        for name, value in parameters.items()
-    )
 
 
 def _headline(result: Result) -> str:

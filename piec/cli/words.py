@@ -1,52 +1,31 @@
-"""The words of a command line: exact numbers, `NAME=VALUE` pairs, grids and output files."""
+"""The words of a command line: `NAME=VALUE` pairs, grids and output files."""
 
 from __future__ import annotations
 
 import os
 import re
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from math import prod
+from math import log10, prod
 from typing import TypeAlias, TypeVar
 
+from piec.cli.numbers import Number, number
 from piec.errors import InputError
-from piec.limits import MAX_DIGITS, MAX_GRID, require
+from piec.limits import MAX_GRID, require
 
-Value: TypeAlias = Fraction | tuple[Fraction, Fraction]
+Value: TypeAlias = Number | tuple[Number, Number]
 _T = TypeVar("_T")
-
-_DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?"
-_NUMBER = re.compile(rf"([-+]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
-
-
-def number(word: str, what: str) -> Fraction:
-    """A decimal or a fraction, exactly; `what` is how an error calls it."""
-    word = word.strip().replace("\N{MINUS SIGN}", "-")
-    if not word:
-        raise InputError(f"{what} has no value; give a number, such as 2.5, 1e-3 or 1/3")
-    require(len(word), MAX_DIGITS, f"the length of {what}", "write fewer digits")
-    if (match := _NUMBER.fullmatch(word)) is None:
-        mend = "give a number, such as 2.5, 1e-3 or 1/3"
-        if _NUMBER.fullmatch(pointed := word.replace(",", ".")):
-            mend = f"for a decimal comma write a point, as in {pointed}"
-        raise InputError(f"{what} is {word!r}; {mend}")
-    if not (divisor := Fraction(match[2] or 1)):
-        raise InputError(f"{what} is {word}, which divides by zero")
-    value = Fraction(match[1]) / divisor
-    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
-        raise InputError(f"{what} is {word}, which is outside the range of floating point")
-    return value
 
 
 def positive(word: str, what: str) -> float:
-    if (value := number(word, what)) <= 0:
+    if (value := float(number(word, what))) <= 0:
         raise InputError(f"{what} is {word.strip()}; give a positive number")
-    return float(value)
+    return value
 
 
 def whole(word: str, what: str, least: int) -> int:
-    if (value := number(word, what)).denominator != 1 or value < least:
+    value = number(word, what)
+    if not isinstance(value, Fraction) or value.denominator != 1 or value < least:
         raise InputError(f"{what} is {word.strip()}; give a whole number from {least} up")
     return int(value)
 
@@ -67,11 +46,29 @@ def pairs(
     return found
 
 
+def _settings(words: Iterable[str]) -> Iterator[str]:
+    """`r=1,k=2` is two. A comma with no `=` on one side is part of a name or of a value."""
+    for word in words:
+        setting, *pieces = word.split(",")
+        for piece in pieces:
+            if "=" in setting and "=" in piece:
+                yield setting
+                setting = piece
+            else:
+                setting += f",{piece}"
+        yield setting
+
+
 def _read(words: Iterable[str], form: str, read: Callable[[str, str], _T]) -> dict[str, _T]:
-    return {name: read(text, name) for name, text in pairs(words, form, str.rpartition).items()}
+    texts = pairs(_settings(words), form, str.rpartition)
+    return {name: read(text, name) for name, text in texts.items()}
 
 
-def _point(text: str, name: str) -> Fraction:
+def _exact(value: Number) -> Fraction:
+    return value if isinstance(value, Fraction) else Fraction(repr(float(value)))
+
+
+def _point(text: str, name: str) -> Number:
     if ":" in text:
         raise InputError(f"{name}={text} is a range; here --set takes one number")
     return number(text, name)
@@ -83,25 +80,17 @@ def _point_or_interval(text: str, name: str) -> Value:
     if text.count(":") > 1:
         raise InputError(f"{name}={text} is no interval; write LOW:HIGH, or use `piec sweep`")
     low, high = (number(end, f"an end of {name}") for end in text.split(":"))
-    if low > high:
+    if _exact(low) > _exact(high):
         raise InputError(f"the interval {name}={text} is empty; put its lower end first")
     return low, high
 
 
-def points(words: Iterable[str]) -> dict[str, Fraction]:
+def points(words: Iterable[str]) -> dict[str, Number]:
     return _read(words, "--set NAME=VALUE", _point)
 
 
 def points_or_intervals(words: Iterable[str]) -> dict[str, Value]:
     return _read(words, "--set NAME=VALUE", _point_or_interval)
-
-
-def _range(text: str, name: str) -> tuple[Fraction, Fraction, int]:
-    if text.count(":") != 2:
-        raise InputError(f"{name}={text} is no range; write {name}=LOW:HIGH:COUNT")
-    *ends, count = text.split(":")
-    low, high = (number(end, f"an end of {name}") for end in ends)
-    return low, high, whole(count, f"the count of {name}", 1)
 
 
 def _spaced(low: Fraction, high: Fraction, count: int) -> list[float]:
@@ -112,11 +101,35 @@ def _spaced(low: Fraction, high: Fraction, count: int) -> list[float]:
     return [(start + k * stride) / scale for k in range(count)]
 
 
+def _geometric(low: Fraction, high: Fraction, count: int) -> list[float]:
+    """Rounded to 12 digits, so that 2:200:3:log holds 20 and not its neighbour."""
+    exponents = _spaced(Fraction(log10(abs(low))), Fraction(log10(abs(high))), count)
+    inner = [float(f"{10**e:.12g}") * (1 if low > 0 else -1) for e in exponents[1:-1]]
+    return [float(low), *inner, float(high)][:count]
+
+
+def _axis(text: str, name: str) -> list[float]:
+    if ":" not in text:
+        if re.search(r",\s*0[0-9]", text):
+            raise InputError(f"{name}={text} reads as a list; write each number with no comma")
+        return [float(number(item, f"a value of {name}")) for item in text.split(",")]
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) < 3 or [part.lower() for part in parts[3:]] not in ([], ["log"]):
+        forms = f"{name}=LOW:HIGH:COUNT, {name}=LOW:HIGH:COUNT:log or a list such as {name}=1,2,5"
+        raise InputError(f"{name}={text} is no range; write {forms}")
+    low, high = (_exact(number(end, f"an end of {name}")) for end in parts[:2])
+    count = whole(parts[2], f"the count of {name}", 1)
+    require(count, MAX_GRID, "the number of points", "choose smaller counts")
+    if parts[3:] and low * high <= 0:
+        raise InputError(f"{name}={text} is logarithmic, so it cannot reach 0; move that end")
+    return (_geometric if parts[3:] else _spaced)(low, high, count)
+
+
 def grid(words: Iterable[str]) -> dict[str, list[float]]:
-    ranges = _read(words, "NAME=LOW:HIGH:COUNT", _range)
-    size = prod(count for _, _, count in ranges.values())
+    axes = _read(words, "NAME=LOW:HIGH:COUNT", _axis)
+    size = prod(map(len, axes.values()))
     require(size, MAX_GRID, "the number of points", "choose smaller counts")
-    return {name: _spaced(*spacing) for name, spacing in ranges.items()}
+    return axes
 
 
 def check_output(path: str, others: Iterable[str]) -> None:
@@ -125,5 +138,7 @@ def check_output(path: str, others: Iterable[str]) -> None:
         raise InputError(f"cannot write {path!r}: give the name of a file, not of a folder")
     if not os.path.isdir(folder := os.path.dirname(path) or "."):
         raise InputError(f"cannot write {path}: there is no folder {folder}")
+    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
     if os.path.realpath(path) in map(os.path.realpath, others):
         raise InputError(f"{path} is named twice, and would be overwritten; choose another name")

@@ -18,7 +18,7 @@ import pytest
 from commands import HEAT, ROD, heat, run  # noqa: F401
 
 import piec
-from piec.cli import verdict
+from piec import display
 from piec.cli.arguments import COMMANDS
 from piec.cli.console import Report
 from piec.errors import ProofError
@@ -120,7 +120,7 @@ def test_a_gain(run):
 
 @pytest.mark.parametrize("value", [Fraction(1, 3), 2 / 3, -1e-30 / 7, 1e22 / 3, 2.5, 100.0])
 def test_a_printed_bound_is_still_a_bound(value):
-    low, high = (Fraction(verdict.rounded(value, upward)) for upward in (False, True))
+    low, high = (Fraction(display.rounded(value, upward)) for upward in (False, True))
     assert low <= value <= high and high - low <= abs(value) * 1e-6
 
 
