@@ -63,11 +63,9 @@ class Task:
         grid = Galerkin(self.pie, resolution)
         frame, T, A = grid.frame(self.point), grid.T(self.point), grid.A(self.point)
         pieces = self._pieces(grid)
-        U, M = T[:, grid.free] @ frame.trial, frame.test @ A[:, grid.free] @ frame.trial
-        lift = T[:, grid.forced] @ pieces
-        shift = frame.test @ lift
-        L, B = lift - U @ shift, frame.test @ (A[:, grid.forced] @ pieces) - M @ shift
-        M, B = np.hsplit(tamed(np.hstack([M, B]), grid.smooth, self.times[-1]), [len(M)])
+        U, M = T @ frame.trial, frame.test @ A @ frame.trial
+        L, B = T @ frame.lift @ pieces, frame.test @ A @ frame.lift @ pieces
+        M, B = np.hsplit(tamed(np.hstack([M, B]), frame.smooth, self.times[-1]), [len(M)])
         a, sizes = self.forcing.values, [prod(shape) for shape in grid.target]
         weights = np.repeat(np.sqrt(self._volumes()), sizes)
         wanted = weights * (_joined(self.data, grid.target) - L @ a[0])

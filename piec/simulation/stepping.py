@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from piec.pie.system import System
 from piec.sdp.tables import Floats
 from piec.simulation.signals import Signal, sample
-from piec.spectral.galerkin import is_symmetric
+from piec.spectral.frames import is_symmetric
 from piec.spectral.legendre import along, basis, differentiation, quadrature
 
 #: Polynomials on each panel of time.

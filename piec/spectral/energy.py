@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import reduce
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
+from piec.algebra.domain import Component
 from piec.pie.system import Factor, System
 from piec.sdp.tables import Floats
 from piec.spectral.legendre import Point, Shape, along, basis, derivative, number, quadrature
@@ -41,6 +43,25 @@ def ends(system: System, point: Point) -> list[tuple[float, float]]:
     return [(number(axis.low, point), number(axis.high, point)) for axis in system.axes]
 
 
+def extent(system: System, point: Point, name: str) -> list[tuple[float, float]]:
+    """The user's coordinates of the ends of each axis, for the field or output `name`."""
+    for chart in system.charts:
+        if chart.part == name:
+            return [(number(low, point), number(high, point)) for low, high in chart.ends]
+    return ends(system, point)
+
+
+def norm_root(system: System, point: Point, name: str, axes: Component, shape: Shape) -> Floats:
+    """R with |R c|^2 = int u^2 x^n dx in the user's coordinates, where u has coefficients c."""
+    box, roots = extent(system, point, name), [np.ones((1, 1))]
+    for k in axes:
+        (low, high), size, n = box[k], shape[k], system.measure[k] if system.measure else 0
+        nodes, analysis = quadrature(size + n, size)
+        gram = analysis * abs(low + (high - low) * nodes) ** n @ basis(nodes, size)
+        roots.append(np.sqrt(abs(high - low)) * (np.linalg.cholesky(gram).T if n else np.eye(size)))
+    return reduce(np.kron, roots)
+
+
 def _stiffness(system: System, point: Point, i: int, shape: Shape) -> dict[Shape, Floats]:
     """|a / c| for each n, where u_t = c v and v_t = a(x) d^2n u + ... with u the state i."""
     terms = system.dynamics[i].terms
@@ -66,11 +87,12 @@ def _stiffness(system: System, point: Point, i: int, shape: Shape) -> dict[Shape
 
 def energy(system: System, point: Point, shapes: Sequence[Shape]) -> list[Weighted]:
     """The squared L2 norm of each state, but the strain energy of a displacement."""
-    lengths, terms = [high - low for low, high in ends(system, point)], []
+    terms = []
     for i, state in enumerate(system.states):
         weights = _stiffness(system, point, i, shapes[i])
         largest = max((a.max() for a in weights.values()), default=0.0)
-        weights[(0,) * len(lengths)] = np.array(_SLACK * largest or 1.0)
-        volume = prod(lengths[k] for k in state.axes)
+        weights[(0,) * len(system.axes)] = np.array(_SLACK * largest or 1.0)
+        box = extent(system, point, state.name)
+        volume = prod(abs(box[k][1] - box[k][0]) for k in state.axes)
         terms += [Weighted(i, orders, a * volume) for orders, a in weights.items()]
     return terms

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.linalg import eig
 
 from piec.sdp.tables import Floats
-from piec.spectral.galerkin import is_symmetric
+from piec.spectral.frames import is_symmetric
 
 Verdict: TypeAlias = Literal["stable", "unstable", "neutral", "ill-posed", "unknown"]
 

@@ -129,7 +129,8 @@ class Estimator:
         def spectrum(n: int, tau: bool) -> Modes:
             if n not in self._levels:
                 self._levels[n] = Galerkin(self._pie, n)
-            return modes(self._levels[n].generator(point, tau), self._levels[n].smooth)
+            frame = self._levels[n].frame(point, tau)
+            return modes(frame.test @ self._levels[n].A(point) @ frame.trial, frame.smooth)
 
         sizes = np.sort(abs(spectrum(self._resolutions[0], False).values))
         unit = float(sizes[len(sizes) // 2])

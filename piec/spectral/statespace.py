@@ -1,0 +1,99 @@
+"""A system as z' = A z + B w, y = C z + D w, by Galerkin's method."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+from scipy.linalg import block_diag, solve_triangular
+
+from piec.pie.convert import Pie
+from piec.sdp.tables import Floats
+from piec.spectral.energy import norm_root
+from piec.spectral.galerkin import Galerkin
+from piec.spectral.legendre import Matrix, Point, Shape, slices
+
+
+@dataclass(frozen=True, eq=False)
+class Port:
+    """A field or an output, whose Legendre coefficients on the unit box are `basis` @ v[`place`].
+
+    Here v is w for an input and y for an output.
+    """
+
+    name: str
+    place: slice
+    shape: Shape
+    basis: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """|w| and |y| are the L2 norms in the user's coordinates, and |z|^2 is an energy.
+
+    The joined Legendre coefficients of the states, of `shapes`, are U z + L w. Only an input in a
+    boundary condition or a constraint has a column in L. It then has one in D too, which tends to
+    the true feedthrough as the resolution rises.
+    """
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    U: Floats
+    L: Floats
+    shapes: Sequence[Shape]
+    inputs: Sequence[Port]
+    outputs: Sequence[Port]
+    #: The first `smooth` entries of z span a coarser trial space.
+    smooth: int
+
+
+class Discretisation(Galerkin):
+    """Galerkin's method with the rows of the inputs and the outputs."""
+
+    def __init__(self, pie: Pie, resolution: int) -> None:
+        super().__init__(pie, resolution)
+        owners = np.repeat([p.field for p in pie.pieces], [prod(s) for s in self.source])
+        self._owners = owners[self.forced]
+
+    @cached_property
+    def _rows(self) -> list[tuple[Shape, Matrix]]:
+        """Of each input, then of each output."""
+        rows = (*self.pie.fields[len(self.target) :], *self.pie.outputs)
+        shapes = [self.image(row) for row in rows]
+        return [(s[0], Matrix(row, s, self.source)) for row, s in zip(rows, shapes, strict=True)]
+
+    def model(self, point: Point, tau: bool = False) -> StateSpace:
+        """Raises `LinAlgError` where the method does not apply."""
+        frame, (inputs, pieces) = self.frame(point, tau), self._inputs(point)
+        outputs, rows = self._outputs(point)
+        f, size = np.hstack([frame.trial, frame.lift @ pieces]), [len(frame.test)]
+        A, B = np.hsplit(frame.test @ self.A(point) @ f, size)
+        (C, D), (U, L) = np.hsplit(rows @ f, size), np.hsplit(self.T(point) @ f, size)
+        return StateSpace(A, B, C, D, U, L, self.target, inputs, outputs, frame.smooth)
+
+    def _inputs(self, point: Point) -> tuple[list[Port], Floats]:
+        """The ports, and the inputs' entries of f for each entry of w."""
+        system, ports, blocks, start = self.pie.system, [], [np.zeros((0, 0))], 0
+        for i, (shape, row) in enumerate(self._rows[: len(system.inputs)], len(self.target)):
+            field, values = system.fields[i], row(point)[:, self.forced[self._owners == i]]
+            R = np.linalg.qr(norm_root(system, point, field.name, field.axes, shape) @ values, "r")
+            blocks.append(np.linalg.inv(R) * np.sign(np.diag(R)))
+            ports.append(Port(field.name, slice(start, start + len(R)), shape, values @ blocks[-1]))
+            start += len(R)
+        return ports, block_diag(*blocks)
+
+    def _outputs(self, point: Point) -> tuple[list[Port], Floats]:
+        """The ports, and y for each entry of f."""
+        system, rows = self.pie.system, self._rows[len(self.pie.system.inputs) :]
+        ports, blocks = [], [np.zeros((0, self.T.shape[1]))]
+        places = slices([shape for shape, _ in rows])
+        for (name, output), (shape, row), place in zip(system.outputs, rows, places, strict=True):
+            R = norm_root(system, point, name, output.axes, shape)
+            ports.append(Port(name, place, shape, solve_triangular(R, np.eye(len(R)))))
+            blocks.append(R @ row(point))
+        return ports, np.vstack(blocks)
