@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import csv
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from piec.errors import InputError
 
-__all__ = ["csv_text", "replacing", "write_whole"]
+__all__ = ["csv_text", "replacing", "write_csv", "write_whole"]
 
 
 @contextmanager
@@ -43,3 +44,14 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
 def csv_text(text: str) -> str:
     """A spreadsheet would run text that starts like a formula."""
     return "'" * text.startswith(("=", "+", "-", "@", "\t", "\r")) + text
+
+
+def write_csv(
+    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]
+) -> None:
+    """UTF-8, with a byte order mark if a name is not ASCII: Excel garbles it otherwise."""
+    encoding = "utf-8" if all(map(str.isascii, header)) else "utf-8-sig"
+    with replacing(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(csv_text, header))
+        writer.writerows(rows)

@@ -20,6 +20,7 @@ COMMANDS = {
     "show": "the standard form, the PIE, the LPI and the size of each SDP",
     "simulate": "a trajectory from an initial condition",
     "export": "write the SDP in SDPA's sparse format",
+    "cache": "show or trim the cache",
 }
 _TARGET = ("solve", "search", "sweep", "simulate", "export")
 _SPEC = ("compile", "show")
@@ -79,6 +80,9 @@ _ARGUMENTS = (
     _on(["solve"], "--plot FILE", "draw the Lyapunov kernel, as .png, .svg or .pdf"),
     _on(["sweep", "simulate"], "--plot FILE", "draw the result, as .png, .svg or .pdf"),
     _on(["export"], "--sdpa FILE", "the file to write", required=True),
+    _on(["compile"], "--timings", "print the time of each stage"),
+    _on(["cache"], "--prune", "remove what is long unused, or past the size limit"),
+    _on(["cache"], "--clear", "remove everything"),
     _on(list(COMMANDS), "--json", "print one JSON object, and nothing else, on standard output"),
     _on(list(COMMANDS), "--debug", "show the traceback of an error"),
 )

@@ -99,3 +99,13 @@ sys.exit(main())"""
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert (done.returncode, done.stderr) == (130, "piec: interrupted\n")
+
+
+def test_the_cache_is_shown_and_cleared(run, monkeypatch, tmp_path):
+    monkeypatch.setenv("PIEC_CACHE", str(tmp_path / "cache"))
+    run("init", "rod.py")
+    run("solve", "rod.py", "--no-proof")
+    before = run("cache", "--prune", "--json")
+    assert before["path"] == str(tmp_path / "cache") and before["bytes"] > 0
+    after = run("cache", "--clear", "--json")
+    assert after["bytes"] == 0 and after["freed"] == before["bytes"]
