@@ -1,0 +1,83 @@
+"""The quadratic forms of a certificate, evaluated on polynomials as docs/proofs.md defines them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from piec.audit.arithmetic import Json, Number, Rationals, Table
+from piec.audit.calculus import Gram, Interval, repeated
+from piec.audit.pde import Fields, Pde
+
+
+def _step(interval: Interval, step: Json, p: Table) -> Table:
+    """Atoms differentiate and integrate in the unit variable, hence the powers of the length."""
+    kind, order, degree = step
+    if kind == "moment":
+        p = interval.moment(order, p)
+    elif order < 0:
+        for _ in range(-order):
+            p = ((interval.integral * p) * 2 - interval.total * p) * (1 / (2 * interval.length))
+    elif order:
+        p = repeated(interval.derivative, order, p) * interval.length**order
+    if kind in ("low", "high"):
+        p = (interval.at_low if kind == "low" else interval.at_high) * p
+    return interval.times_legendre(degree) * p if degree else p
+
+
+def reach(atoms: Iterable[Json], k: int) -> tuple[int, int]:
+    """Along axis k: the degree that a polynomial needs for every atom to see it, and by how much
+    an atom can raise it."""
+    steps = [atom[1 + k] for atom in atoms]
+    needed = max((order for _, order, _ in steps), default=0)
+    return max(needed, 0), max((degree - min(order, 0) for _, order, degree in steps), default=0)
+
+
+class Atoms:
+    """The atoms of one polynomial for each field."""
+
+    def __init__(self, pde: Pde, fields: Fields) -> None:
+        self.pde, self.fields = pde, fields
+        self._known: dict[tuple[Json, ...], Table] = {(i,): p for i, p in enumerate(fields)}
+
+    def _value(self, atom: tuple[Json, ...]) -> Table:
+        if atom not in self._known:
+            k = len(atom) - 2
+            p = _step(self.pde.intervals[k], atom[-1], self._value(atom[:-1]))
+            self._known[atom] = self.pde.polynomials.turned(p, k)
+        return self._known[atom]
+
+    def __call__(self, atoms: Iterable[Json]) -> list[Table]:
+        return [self._value((field, *map(tuple, steps))) for field, *steps in atoms]
+
+
+def matrix(numbers: Rationals, rows: Json) -> Gram:
+    return [[(j, numbers.number(c)) for j, c in enumerate(row) if c != "0"] for row in rows]
+
+
+def symmetric(numbers: Rationals, triangle: Json) -> Gram:
+    rows: list[list[tuple[int, Number]]] = [[] for _ in triangle]
+    for i, row in enumerate(matrix(numbers, triangle)):
+        rows[i] += row
+        for j, c in row:
+            if j < i:
+                rows[j].append((i, c))
+    return rows
+
+
+def mean_product(
+    pde: Pde, left: Sequence[Table], gram: Gram, right: Sequence[Table], weight: int | None = None
+) -> Number:
+    """The mean over the box of left' gram right, times y (1 - y) along the axis `weight`."""
+    products = [
+        interval.products(0, k == weight) * (1 / interval.length)
+        for k, interval in enumerate(pde.intervals)
+    ]
+    return pde.polynomials.pair(left, gram, right, products)
+
+
+def gram_form(blocks: Json, grams: Sequence[Gram], u: Atoms, v: Atoms) -> Number:
+    """The symmetric bilinear form of these blocks."""
+    return sum(
+        mean_product(u.pde, u(block["atoms"]), gram, v(block["atoms"]), block["weight"])
+        for block, gram in zip(blocks, grams, strict=True)
+    )
