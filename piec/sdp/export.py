@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import os
-import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from piec.errors import InputError
+from piec.files import replacing
 from piec.sdp.packing import spans, weights
 from piec.sdp.standard import StandardForm
 from piec.sdp.tables import Floats, Tables
@@ -50,17 +48,8 @@ class SdpData:
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write SDPA's sparse format, whole or not at all. Its optimum is the margin minus 1."""
-        target = Path(path)
-        partial = target.parent / f".{uuid.uuid4().hex}.part"
-        try:
-            try:
-                with partial.open("x", encoding="ascii", newline="\n") as file:
-                    file.writelines(_sdpa_lines(self.form))
-                partial.replace(target)
-            finally:
-                partial.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot write {target}: {error.strerror}") from error
+        with replacing(path) as partial, partial.open("w", encoding="ascii", newline="\n") as file:
+            file.writelines(_sdpa_lines(self.form))
 
 
 def _sdpa_lines(form: StandardForm) -> Iterator[str]:

@@ -10,8 +10,7 @@ import numpy as np
 from piec.sdp._rows import Rows
 from piec.sdp.conditioning import Conditioned
 from piec.sdp.packing import identity, weights
-from piec.sdp.solvers import Solver
-from piec.sdp.standard import Constraints
+from piec.sdp.standard import Constraints, Solver
 from piec.sdp.tables import Floats
 
 Status: TypeAlias = Literal["certified", "infeasible", "undecided"]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -44,6 +45,24 @@ class Goal(NamedTuple):
     relative: float
     #: An answer is wanted whenever the primal value is below this or the dual value above.
     level: float = np.nan
+    #: The value of `time.monotonic` at which the solver gives what it has.
+    deadline: float = np.inf
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+
+class Answer(NamedTuple):
+    """A primal and a dual point of a standard form, and the iterations spent so far."""
+
+    x: Floats
+    y: Floats
+    iterations: int
+
+
+#: Yields at least one answer, and a better one each time it is asked again.
+Solver: TypeAlias = Callable[[StandardForm, Goal], Iterator[Answer]]
 
 
 @dataclass(frozen=True, eq=False)

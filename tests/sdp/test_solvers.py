@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scs
 from sdp_problems import cascade, chebyshev, gain, lyapunov
 
 from piec.errors import InputError, SolverError
@@ -106,3 +107,34 @@ def test_a_failed_export_leaves_nothing(tmp_path):
         with pytest.raises(InputError, match="cannot write"):
             chebyshev().data([-1]).write_sdpa(path)
     assert [path.name for path in tmp_path.rglob("*")] == ["folder"]
+
+
+@pytest.mark.parametrize("solver", ["scs", "cvxpy:SCS"])
+def test_ctrl_c_that_scs_catches_still_interrupts(monkeypatch, solver):
+    solve = scs.SCS.solve
+
+    def interrupted(*arguments, **options):
+        result = solve(*arguments, **options)
+        result["info"] |= {"status": "interrupted", "status_val": scs.SIGINT}
+        return result
+
+    monkeypatch.setattr(scs.SCS, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        chebyshev().solve([-1], solver)
+
+
+def test_an_absent_solver_is_an_error_even_with_a_warm_certificate(monkeypatch):
+    sdp = chebyshev()
+    assert [sdp.solve([-1], "scs").reused for _ in range(2)] == [False, True]
+    monkeypatch.delitem(sys.modules, "piec.sdp.solvers.scs")
+    monkeypatch.setitem(sys.modules, "scs", None)
+    for solver in ("scs", "cvxpy:XPRESS"):
+        with pytest.raises(SolverError, match=r"not installed|has no solver"):
+            sdp.solve([-1], solver)
+
+
+def test_an_export_writes_through_a_link(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "file")
+    chebyshev().data([-1]).write_sdpa(tmp_path / "link")
+    assert (tmp_path / "link").is_symlink()
+    assert "margin" in (tmp_path / "file").read_text()

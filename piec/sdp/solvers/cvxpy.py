@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -12,8 +13,7 @@ from scipy import sparse
 
 from piec.errors import InputError, SolverError
 from piec.sdp.packing import packed, spans, symmetric, weights
-from piec.sdp.solvers import Answer
-from piec.sdp.standard import Goal, StandardForm
+from piec.sdp.standard import Answer, Goal, Solver, StandardForm
 
 # CVXPY is only partly annotated.
 cvxpy: Any = import_module("cvxpy")
@@ -32,18 +32,31 @@ def formulate(form: StandardForm) -> tuple[Any, list[Any]]:
     return y, cones
 
 
-def solve(form: StandardForm, goal: Goal, name: str) -> Iterator[Answer]:
+@cache
+def named(name: str) -> Solver:
+    """CVXPY's solver of this name, which must be installed."""
     if name not in (installed := cvxpy.installed_solvers()):
         known = getattr(cvxpy, name, None) == name
         raise (SolverError if known else InputError)(
             f"CVXPY has no solver {name} here; it has {', '.join(installed)}"
         )
+    return partial(_solve, name)
+
+
+def _solve(name: str, form: StandardForm, goal: Goal) -> Iterator[Answer]:
     y, cones = formulate(form)
     problem = cvxpy.Problem(cvxpy.Maximize(form.b @ y), cones)
+    # In three steps, since `Problem.solve` reports Ctrl-C in SCS as a failure of the solver.
+    data, chain, inverse = problem.get_problem_data(name, solver_opts={})
+    result = chain.solve_via_data(problem, data, solver_opts={})
+    if name == "SCS":
+        from piec.sdp.solvers.scs import raise_if_interrupted
+
+        raise_if_interrupted(result)
     with warnings.catch_warnings():
         # Accuracy is judged by our own check.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem.solve(solver=name)
+        problem.unpack_results(result, chain, inverse)
     blocks = [cone.dual_value for cone in cones]
     x = np.zeros(len(form.c)) if any(block is None for block in blocks) else packed(blocks)
     yield Answer(x, y.value, problem.solver_stats.num_iters or 0)

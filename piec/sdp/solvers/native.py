@@ -7,9 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from piec.sdp.solvers import Answer
 from piec.sdp.solvers._interior import Interior
-from piec.sdp.standard import Goal, StandardForm
+from piec.sdp.standard import Answer, Goal, StandardForm
 from piec.sdp.tables import Floats
 
 #: A thread keeps a workspace of up to this many numbers; past that, allocation costs nothing

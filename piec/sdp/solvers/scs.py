@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import scs
 from scipy import sparse
 
 from piec.sdp.packing import spans
-from piec.sdp.solvers import Answer
-from piec.sdp.standard import Goal, StandardForm
+from piec.sdp.standard import Answer, Goal, StandardForm
 from piec.sdp.tables import Floats
 
 #: A loose answer often settles the sign of the margin, and it starts the next attempt.
@@ -31,9 +31,21 @@ def solve(form: StandardForm, goal: Goal) -> Iterator[Answer]:
     iterations = 0
     for tolerance in _TOLERANCES:
         settings = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iters": _ITERATIONS}
+        if goal.deadline < np.inf:
+            # To SCS a limit of zero means none.
+            settings["time_limit_secs"] = max(goal.seconds_left, 1e-3)
         result = scs.SCS(data, {"s": list(form.blocks)}, verbose=False, **settings).solve(**start)
+        raise_if_interrupted(result)
         iterations += result["info"]["iter"]
         yield Answer(result["y"][np.argsort(order)], result["x"], iterations)
         start = {name: result[name] for name in "xys"}
         if result["info"]["iter"] >= _ITERATIONS or not np.isfinite(result["x"]).all():
             return
+        if goal.seconds_left <= 0:
+            return
+
+
+def raise_if_interrupted(result: Mapping[str, Any]) -> None:
+    """SCS catches Ctrl-C itself, and tells of it only by a status."""
+    if result["info"]["status_val"] == scs.SIGINT:
+        raise KeyboardInterrupt
