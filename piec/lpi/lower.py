@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from flint import fmpq
 
 from piec.algebra.bilinear import Pairing, Tabulation
-from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Scalar, evaluate, linear_basis
-from piec.algebra.sparse import Integers, residue
-from piec.ir.nodes import Constant, Unknown, Variable, summands
-from piec.ir.passes import simplify
+from piec.algebra.sparse import residue
 from piec.lpi.builder import Program
 from piec.sdp.selection import select
 from piec.sdp.tables import Tables
@@ -23,28 +20,11 @@ def generic_point(count: int) -> list[fmpq]:
     return [fmpq(pow(48271, k + 3, 2**30 - 35), 2**29) for k in range(count)]
 
 
-def _pairings(
-    program: Program, layout: dict[Variable, Integers]
-) -> Iterator[tuple[Scalar, Pairing]]:
-    for number, (expression, symmetric) in enumerate(program.equations):
-        for c, factors in summands(simplify(expression)):
-            (unknown,) = (f for f in factors if isinstance(f, Unknown))
-            left, right = (
-                end.operator if isinstance(end, Constant) else Operator.identity(end.box, space)
-                for end, space in ((factors[0], unknown.target), (factors[-1], unknown.source))
-            )
-            columns = layout[unknown.variable]
-            if columns.size == 1:
-                columns = np.where(np.eye(len(unknown.source), dtype=bool), columns, -1)
-            columns = columns.T if unknown.transposed else columns
-            yield c, Pairing(left, right, columns, number, symmetric)
-
-
 def lower(program: Program, at: Sequence[fmpq] | None = None) -> tuple[Tables, tuple[Scalar, ...]]:
     """The tables A_k, and the functions c_k(p) that multiply them; or one table, `at` a point."""
     layout = program.columns()
     width = max(int(columns[-1, -1]) for columns in layout.values()) + 1
-    terms = [(c if at is None else evaluate(c, at), p) for c, p in _pairings(program, layout)]
+    terms = [(c if at is None else evaluate(c, at), p) for c, p in program.pairings()]
     combinations = linear_basis(c for c, _ in terms)
     functions: dict[Scalar, int] = {ONE: 0}
     stacked = []

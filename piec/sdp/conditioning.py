@@ -6,20 +6,19 @@ rows. Rows that share no fixed column are never mixed, so S is block diagonal.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from piec.sdp.graph import components
 from piec.sdp.packing import spans, weights
 from piec.sdp.resources import require_memory
 from piec.sdp.tables import Floats, Integers, Tables
 
 Indices: TypeAlias = NDArray[np.intc]
-Entry = TypeVar("Entry", np.float64, np.int64)
 EPSILON = float(np.finfo(float).eps)
 #: Relative errors allowed, in units of EPSILON: a table entry is rounded and weighted, and its
 #: product with c_k(p) inherits the rounding of p and of the generated formula as well.
@@ -112,26 +111,6 @@ def column_spans(tables: Tables) -> list[slice]:
     """The columns of each block that is not empty, then the free columns."""
     free = slice(tables.columns - tables.free, tables.columns)
     return [*spans([n for n in tables.blocks if n]), free]
-
-
-def components(
-    row: Integers, column: Integers, value: NDArray[Entry], height: int, width: int
-) -> Iterator[tuple[Integers, Integers, NDArray[Entry]]]:
-    """The rows, columns and dense entries of each connected part of a sparse matrix."""
-    label, previous = np.arange(height), None
-    while previous is None or not np.array_equal(label, previous):
-        previous, least = label.copy(), np.full(width, height)
-        np.minimum.at(least, column, label[row])
-        np.minimum.at(label, row, least[column])
-        label = label[label]
-    order = np.argsort(label[row], kind="stable")
-    for part in np.split(order, np.flatnonzero(np.diff(label[row[order]])) + 1):
-        if len(part):
-            rows, i = np.unique(row[part], return_inverse=True)
-            columns, j = np.unique(column[part], return_inverse=True)
-            matrix = np.zeros((len(rows), len(columns)), dtype=value.dtype)
-            matrix[i, j] = value[part]
-            yield rows, columns, matrix
 
 
 def _mixing(matrix: Floats, rank: int) -> Floats:

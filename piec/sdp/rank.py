@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from flint import nmod_mat
 
-from piec.sdp.conditioning import components
+from piec.sdp.graph import components
 from piec.sdp.tables import Integers, Tables
 
 

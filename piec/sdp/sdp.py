@@ -23,7 +23,8 @@ from piec.sdp.margin import Judge, Outcome
 from piec.sdp.packing import blocks_of
 from piec.sdp.resources import memory_estimate, one_thread
 from piec.sdp.solvers import find_solver
-from piec.sdp.standard import Constraints, eliminate, patches_at
+from piec.sdp.standard import Constraints, eliminate, patches_at, until
+from piec.sdp.symmetry import split
 from piec.sdp.tables import Floats, Tables
 from piec.sdp.unmixed import Unmixed
 
@@ -49,13 +50,13 @@ class Sdp:
         assemble: Callable[[Floats, Floats, Floats], object] | None = None,
         residues: Callable[[Floats], Sequence[int] | None] | None = None,
     ) -> None:
-        self.tables = tables
+        self.tables, self.split = tables, split(tables)
         self._assemble, self._residues = assemble, residues
         self._lock, self._local = threading.Lock(), threading.local()
         self._conditioned: Conditioned | None = None
         self._ranks: ExactRanks | None = None
         self._affordable = {"native"}
-        small = tables.work < THREADED
+        small = self.split.tables.work < THREADED
         self._threads: AbstractContextManager[None] = one_thread if small else nullcontext()
 
     def solve(
@@ -64,16 +65,18 @@ class Sdp:
         solver: str = "native",
         warm: bool = True,
         early: bool = True,
+        deadline: float | None = None,
     ) -> Outcome:
         """Solve at these parameter values.
 
         `warm` first tries this thread's last certificates and refutations. `early` stops once
         the sign of the margin is known; without it the margin is optimal and x is near the
-        analytic centre of the optimal face, whatever the sign.
+        analytic centre of the optimal face, whatever the sign. Once `time.monotonic` passes the
+        `deadline`, the solver ends its step and the best point so far is judged.
         """
-        method = find_solver(solver)
+        method, objective = find_solver(solver), self.split.tables.objective
         if solver not in self._affordable:
-            memory_estimate(self.tables.blocks, self.tables.rows, solver)
+            memory_estimate(self.split.tables.blocks, self.split.tables.rows, solver)
             self._affordable.add(solver)
         with self._threads:
             judge = self._judge()
@@ -81,19 +84,21 @@ class Sdp:
             if free_rank is None:
                 return Outcome("undecided", 0.0)
             # A neighbour's certificate is too near the boundary for an objective to start from.
-            if warm and early and (outcome := judge.reuse(not self.tables.objective)):
-                return outcome
+            if warm and early and (outcome := judge.reuse(not objective)):
+                return self._embedded(outcome)
             constraints = self._constraints(judge.rows, free_rank, sparse=solver == "native")
+            method = until(deadline, method)
             outcome = judge.maximise(constraints, method, early)
-            if outcome.status == "certified" and self.tables.objective:
-                return judge.minimise(constraints, method, outcome, *self.tables.objective)
-            return outcome
+            if outcome.status == "certified" and objective:
+                outcome = judge.minimise(constraints, method, outcome, *objective)
+            return self._embedded(outcome)
 
     def recall(self, coefficients: Coefficients = (1,)) -> Outcome | None:
         """What this thread's last certificates and refutations settle with no solver."""
         with self._threads:
             judge = self._judge()
-            return None if self._load(judge.rows, coefficients) is None else judge.reuse(True)
+            outcome = None if self._load(judge.rows, coefficients) is None else judge.reuse(True)
+        return outcome and self._embedded(outcome)
 
     def data(self, coefficients: Coefficients = (1,)) -> SdpData:
         """The raw matrix and the margin problem at these parameter values."""
@@ -106,7 +111,7 @@ class Sdp:
                     "move them slightly or choose a lower level"
                 )
             form = self._constraints(rows, free_rank).margin_form()
-        return SdpData(self.tables, rows.assembled[-self.tables.coefficients :].copy(), form)
+        return SdpData(self.tables, rows.assembled[-self.split.tables.coefficients :].copy(), form)
 
     @staticmethod
     def constant(tables: Tables) -> Sdp:
@@ -118,9 +123,12 @@ class Sdp:
         if self._conditioned is None:
             with self._lock:
                 if self._conditioned is None:
-                    memory_estimate(self.tables.blocks, self.tables.rows)
-                    self._conditioned = condition(self.tables)
+                    memory_estimate(self.split.tables.blocks, self.split.tables.rows)
+                    self._conditioned = condition(self.split.tables)
         return self._conditioned
+
+    def _embedded(self, outcome: Outcome) -> Outcome:
+        return outcome if outcome.x is None else outcome._replace(x=self.split.embedded(outcome.x))
 
     def _judge(self) -> Judge:
         if not hasattr(self._local, "judge"):
@@ -130,7 +138,7 @@ class Sdp:
 
     def _load(self, rows: Rows, coefficients: Coefficients) -> int | None:
         """Assemble and factor the rows. Returns the rank of the free columns, None if unclear."""
-        tables = self.tables
+        tables = self.split.tables
         if self._assemble:
             values = np.ascontiguousarray(coefficients, dtype=float)
             self._assemble(values, self.conditioned.table, rows.assembled)
@@ -166,10 +174,10 @@ class Sdp:
         fixed: Sequence[Patch] = self.conditioned.patches
         if sparse:
             fixed = self._unmixed.patches
-            self._unmixed.fill(rows.assembled[-self.tables.coefficients :], varying)
+            self._unmixed.fill(rows.assembled[-self.split.tables.coefficients :], varying)
         patches = patches_at(fixed, self.conditioned.varying, varying)
         return eliminate(self.conditioned.blocks, len(varying), patches, free_rank)
 
     @cached_property
     def _unmixed(self) -> Unmixed:
-        return Unmixed(self.tables)
+        return Unmixed(self.split.tables)

@@ -8,6 +8,7 @@ import numpy as np
 
 from piec.algebra.rows import independent_rows
 from piec.algebra.sparse import PRIME, Sparse
+from piec.sdp.symmetry import closed_columns
 from piec.sdp.tables import Tables
 
 
@@ -24,7 +25,9 @@ def select(
     """
     gram = sum(n * (n + 1) // 2 for n in blocks)
     width = gram + free
-    stacked = stacked.equilibrated()
+    row = np.unique(stacked.row, return_inverse=True)[1]
+    closed = closed_columns(row, stacked.column % width, blocks, width, objective or ())
+    stacked = replace(stacked, row=row)[closed[stacked.column % width]].equilibrated()
     fixed = np.arange(width) < gram
     fixed[stacked.column[stacked.column >= width] % width] = False
     steady = fixed[stacked.column % width]

@@ -65,6 +65,13 @@ class Answer(NamedTuple):
 Solver: TypeAlias = Callable[[StandardForm, Goal], Iterator[Answer]]
 
 
+def until(deadline: float | None, solver: Solver) -> Solver:
+    """The solver, with this deadline in each of its goals."""
+    if deadline is None:
+        return solver
+    return lambda form, goal: solver(form, goal._replace(deadline=deadline))
+
+
 @dataclass(frozen=True, eq=False)
 class Constraints:
     """G x = 0 on the Gram blocks alone, with independent rows; the free scalars are -F x."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +20,9 @@ class Tables:
     A block X of order n takes n(n+1)/2 columns: its lower triangle by rows, unscaled, so the
     column of X[i, j] holds what X[i, j] and X[j, i] contribute together.
 
-    The rows were chosen by exact elimination, and every row left out is a combination of these
-    at all parameter values. No parameter touches a `fixed` column. On those columns the first
+    The rows were chosen by exact elimination. Every row left out is a combination of these at all
+    parameter values, or touches only entries that `symmetry.split` sets to zero.
+    No parameter touches a `fixed` column. On those columns the first
     `fixed_rank` rows are independent and span the others. `rank` is the rank of A(p) at generic
     p, so it may be less than `rows`, and `free_rank` is that of the free columns.
     """
@@ -32,7 +34,7 @@ class Tables:
     rank: int
     free_rank: int
     #: One flag for each column.
-    fixed: NDArray[np.bool_]
+    fixed: Flags
     #: How many functions c_k there are; c_0 = 1.
     coefficients: int
     #: Entry e is A_k[row[e], column[e]] for k = coefficient[e]; no position is listed twice.
