@@ -25,7 +25,8 @@ class _Entries:
     """For each Gram column its indices i >= j, which run on from one block to the next."""
 
     def __init__(self, blocks: Sequence[int]) -> None:
-        first = np.repeat(np.cumsum([0, *blocks[:-1]]), blocks)
+        orders = np.array(blocks, dtype=np.int64)
+        first = np.repeat(np.cumsum(orders) - orders, orders)
         self.order = len(first)
         lengths = np.arange(self.order) - first + 1
         self.i = np.repeat(np.arange(self.order), lengths)
@@ -81,13 +82,13 @@ def split(tables: Tables) -> Split:
     columns = kept[np.argsort(block[kept], kind="stable")]
     place = np.zeros(tables.columns, dtype=np.int64)
     place[columns] = np.arange(len(columns))
-    g, tau = place[list(tables.objective or (0, 0))].tolist()
+    objective = tables.objective
     smaller = replace(
         tables,
         blocks=tuple(np.unique(group, return_counts=True)[1].tolist()),
         free=int(used[gram:].sum()),
         fixed=tables.fixed[columns],
         column=place[tables.column],
-        objective=tables.objective and (g, tau),
+        objective=objective and (int(place[objective[0]]), int(place[objective[1]])),
     )
     return Split(smaller, columns, tables.columns)

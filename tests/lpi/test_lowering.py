@@ -19,6 +19,7 @@ from piec.ir.evaluate import evaluate
 from piec.ir.nodes import constant
 from piec.lpi.builder import Program
 from piec.lpi.lower import lower
+from piec.sdp.symmetry import split
 
 
 @cache
@@ -60,6 +61,11 @@ def by_monomials(lpi, r):
 @pytest.mark.parametrize(("axes", "r"), list(product([1, 2], [fmpq(3, 7), fmpq(0)])), ids=str)
 def test_the_tables_have_the_solutions_of_the_identity(axes, r):
     (tables, functions), rows = lower(program(axes)), by_monomials(program(axes), r)
+    # The identity must not tie the columns that are kept to those that a symmetry sets to zero.
+    kept = np.isin(np.arange(tables.columns), split(tables).columns)
+    rank, others = fmpq_mat(rows).rank(), np.where(kept, 0, rows).tolist()
+    rows = np.where(kept, rows, 0).tolist()
+    assert fmpq_mat(rows).rank() + fmpq_mat(others).rank() == rank
     value, exact = shadows([scalars.evaluate(c, [r]) for c in functions])
     floats, residues = (np.zeros((tables.rows, tables.columns), kind) for kind in (float, np.int64))
     at = tables.row, tables.column

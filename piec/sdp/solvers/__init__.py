@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 
@@ -20,32 +19,25 @@ _DIRECT = ("native", "scs", "clarabel")
 
 def find_solver(name: str) -> Solver:
     """The solver of this name, loaded. It is an error if that solver is not installed."""
-    if name in _DIRECT:
-        with _reported(name):
-            return partial(_run, name, import_module(f"{__name__}.{name}").solve)
-    if isinstance(name, str) and name.startswith("cvxpy:") and name != "cvxpy:":
-        with _reported(name):
-            adapter = import_module(f"{__name__}.cvxpy")
-            return partial(_run, name, adapter.named(name.removeprefix("cvxpy:").upper()))
-    raise InputError(f"unknown solver {name!r}; choose {', '.join(_DIRECT)} or cvxpy:NAME")
-
-
-@contextmanager
-def _reported(name: str) -> Iterator[None]:
+    through_cvxpy = isinstance(name, str) and name.startswith("cvxpy:") and name != "cvxpy:"
+    if not through_cvxpy and name not in _DIRECT:
+        raise InputError(f"unknown solver {name!r}; choose {', '.join(_DIRECT)} or cvxpy:NAME")
+    route, _, inner = name.partition(":")
     try:
-        yield
-    except (PiecError, KeyboardInterrupt, SystemExit, GeneratorExit):
-        raise
+        adapter = import_module(f"{__name__}.{route}")
     except ImportError as error:
         raise SolverError(f"the solver {name} is not installed: {error}") from error
-    except BaseException as error:  # A panic in Rust is not an Exception.
-        raise SolverError(f"the solver {name} failed: {error}") from error
+    return partial(_run, name, adapter.named(inner.upper()) if inner else adapter.solve)
 
 
 def _run(name: str, solver: Solver, form: StandardForm, goal: Goal) -> Iterator[Answer]:
-    with _reported(name):
+    try:
         for x, y, iterations in solver(form, goal):
             yield Answer(_vector(x, len(form.c)), _vector(y, len(form.b)), int(iterations))
+    except (PiecError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # A panic in Rust is not an Exception.
+        raise SolverError(f"the solver {name} failed: {error}") from error
 
 
 def _vector(values: object, length: int) -> Floats:
