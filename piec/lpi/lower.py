@@ -8,8 +8,9 @@ import numpy as np
 from flint import fmpq
 
 from piec.algebra.bilinear import Pairing, Tabulation
+from piec.algebra.rows import independent_rows
 from piec.algebra.scalars import ONE, Scalar, evaluate, linear_basis
-from piec.algebra.sparse import residue
+from piec.algebra.sparse import Sparse, residue
 from piec.lpi.builder import Program
 from piec.sdp.selection import select
 from piec.sdp.tables import Tables
@@ -22,8 +23,34 @@ def generic_point(count: int) -> list[fmpq]:
 
 def lower(program: Program, at: Sequence[fmpq] | None = None) -> tuple[Tables, tuple[Scalar, ...]]:
     """The tables A_k, and the functions c_k(p) that multiply them; or one table, `at` a point."""
-    layout = program.columns()
-    width = max(int(columns[-1, -1]) for columns in layout.values()) + 1
+    stacked, functions = _tabulate(program, at)
+    point = generic_point(len(program.parameters))
+    generic = [residue(evaluate(function, point)) for function in functions]
+    objective = None
+    if program.objective is not None:
+        layout = program.columns()
+        top, bottom = (int(layout[v][0, 0]) for v in program.objective)
+        objective = top, bottom
+    return select(stacked, program.blocks, program.free, generic, objective), functions
+
+
+def unspanned(program: Program, at: Sequence[fmpq]) -> int:
+    """How many independent equations the positive variables cannot meet, whatever their sign."""
+    matrix, _ = _tabulate(program, at)
+    spanned = independent_rows(matrix[matrix.column < _gram_columns(program)])
+    return len(independent_rows(matrix)) - len(spanned)
+
+
+def _gram_columns(program: Program) -> int:
+    return sum(n * (n + 1) // 2 for n in program.blocks)
+
+
+def _tabulate(program: Program, at: Sequence[fmpq] | None) -> tuple[Sparse, tuple[Scalar, ...]]:
+    """All the rows of [A_0 A_1 ...], and the functions c_k, which are linearly independent.
+
+    `Program.pairings` checks that every term has the normal form c(p) L X R.
+    """
+    width = _gram_columns(program) + program.free
     terms = [(c if at is None else evaluate(c, at), p) for c, p in program.pairings()]
     combinations = linear_basis(c for c, _ in terms)
     functions: dict[Scalar, int] = {ONE: 0}
@@ -33,11 +60,4 @@ def lower(program: Program, at: Sequence[fmpq] | None = None) -> tuple[Tables, t
             start = width * functions.setdefault(function, len(functions))
             columns = np.where(p.columns < 0, -1, p.columns + start)
             stacked.append(Pairing(p.left * weight, p.right, columns, p.equation, p.symmetric))
-    matrix = Tabulation(stacked, len(program.box.axes)).matrix
-    point = generic_point(len(program.parameters))
-    generic = [residue(evaluate(function, point)) for function in functions]
-    objective = None
-    if program.objective is not None:
-        top, bottom = (int(layout[v][0, 0]) for v in program.objective)
-        objective = top, bottom
-    return select(matrix, program.blocks, program.free, generic, objective), tuple(functions)
+    return Tabulation(stacked, len(program.box.axes)).matrix, tuple(functions)

@@ -11,6 +11,7 @@ from piec.sdp._rows import Rows
 from piec.sdp.conditioning import Conditioned
 from piec.sdp.packing import identity, weights
 from piec.sdp.standard import Constraints, Solver
+from piec.sdp.symmetry import Split
 from piec.sdp.tables import Floats
 
 Status: TypeAlias = Literal["certified", "infeasible", "undecided"]
@@ -66,8 +67,8 @@ class Point(NamedTuple):
 class Judge:
     """One thread's rows, with the last certificates and refutations that it found."""
 
-    def __init__(self, conditioned: Conditioned) -> None:
-        self.rows = Rows(conditioned)
+    def __init__(self, conditioned: Conditioned, split: Split) -> None:
+        self.rows, self._split = Rows(conditioned), split
         self._identity = identity(conditioned.blocks, conditioned.free)
         self._weights = weights(conditioned.blocks, conditioned.free)
         #: Each with whether it is a certificate; the one that served last is first.
@@ -119,7 +120,8 @@ class Judge:
     ) -> Outcome:
         """Minimise x[g] / x[tau], starting from the certificate `inner`."""
         assert inner.x is not None
-        centre = inner.x * self._weights / inner.x[tau]
+        centre = inner.x[self._split.columns] * self._weights
+        centre /= centre[tau]
         best, value = inner, centre[g]
         goal = constraints.objective_goal(centre, value, BACK_OFF / 4)
         penalty = PENALTY * abs(value) / (centre @ self._identity)
@@ -153,5 +155,5 @@ class Judge:
     def _outcome(
         self, status: Status, point: Point, iterations: int, reused: bool = False
     ) -> Outcome:
-        x = point.x / self._weights
+        x = self._split.embedded(point.x / self._weights)
         return Outcome(status, point.least, point.distance, x, None, iterations, reused)

@@ -85,20 +85,19 @@ class Sdp:
                 return Outcome("undecided", 0.0)
             # A neighbour's certificate is too near the boundary for an objective to start from.
             if warm and early and (outcome := judge.reuse(not objective)):
-                return self._embedded(outcome)
+                return outcome
             constraints = self._constraints(judge.rows, free_rank, sparse=solver == "native")
             method = until(deadline, method)
             outcome = judge.maximise(constraints, method, early)
             if outcome.status == "certified" and objective:
                 outcome = judge.minimise(constraints, method, outcome, *objective)
-            return self._embedded(outcome)
+            return outcome
 
     def recall(self, coefficients: Coefficients = (1,)) -> Outcome | None:
         """What this thread's last certificates and refutations settle with no solver."""
         with self._threads:
             judge = self._judge()
-            outcome = None if self._load(judge.rows, coefficients) is None else judge.reuse(True)
-        return outcome and self._embedded(outcome)
+            return None if self._load(judge.rows, coefficients) is None else judge.reuse(True)
 
     def data(self, coefficients: Coefficients = (1,)) -> SdpData:
         """The raw matrix and the margin problem at these parameter values."""
@@ -127,12 +126,9 @@ class Sdp:
                     self._conditioned = condition(self.split.tables)
         return self._conditioned
 
-    def _embedded(self, outcome: Outcome) -> Outcome:
-        return outcome if outcome.x is None else outcome._replace(x=self.split.embedded(outcome.x))
-
     def _judge(self) -> Judge:
         if not hasattr(self._local, "judge"):
-            self._local.judge = Judge(self.conditioned)
+            self._local.judge = Judge(self.conditioned, self.split)
         judge: Judge = self._local.judge
         return judge
 

@@ -26,7 +26,9 @@ def select(
     gram = sum(n * (n + 1) // 2 for n in blocks)
     width = gram + free
     row = np.unique(stacked.row, return_inverse=True)[1]
-    closed = closed_columns(row, stacked.column % width, blocks, width, objective or ())
+    closed = closed_columns(
+        row, stacked.column % width, blocks, width, [*(objective or ()), *range(gram, width)]
+    )
     stacked = replace(stacked, row=row)[closed[stacked.column % width]].equilibrated()
     fixed = np.arange(width) < gram
     fixed[stacked.column[stacked.column >= width] % width] = False

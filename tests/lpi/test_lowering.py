@@ -63,8 +63,8 @@ def test_the_tables_have_the_solutions_of_the_identity(axes, r):
     (tables, functions), rows = lower(program(axes)), by_monomials(program(axes), r)
     # The identity must not tie the columns that are kept to those that a symmetry sets to zero.
     kept = np.isin(np.arange(tables.columns), split(tables).columns)
-    rank, others = fmpq_mat(rows).rank(), np.where(kept, 0, rows).tolist()
-    rows = np.where(kept, rows, 0).tolist()
+    rank, others = fmpq_mat(rows).rank(), np.where(kept, fmpq(0), rows).tolist()
+    rows = np.where(kept, rows, fmpq(0)).tolist()
     assert fmpq_mat(rows).rank() + fmpq_mat(others).rank() == rank
     value, exact = shadows([scalars.evaluate(c, [r]) for c in functions])
     floats, residues = (np.zeros((tables.rows, tables.columns), kind) for kind in (float, np.int64))
