@@ -116,14 +116,20 @@ class Judge:
         return self._outcome("infeasible" if bound < GAP else "undecided", best, iterations)
 
     def minimise(
-        self, constraints: Constraints, solver: Solver, inner: Outcome, g: int, tau: int
+        self,
+        constraints: Constraints,
+        solver: Solver,
+        inner: Outcome,
+        objective: tuple[int, int],
+        back_off: float,
     ) -> Outcome:
         """Minimise x[g] / x[tau], starting from the certificate `inner`."""
         assert inner.x is not None
+        g, tau = objective
         centre = inner.x[self._split.columns] * self._weights
         centre /= centre[tau]
         best, value = inner, centre[g]
-        goal = constraints.objective_goal(centre, value, BACK_OFF / 4)
+        goal = constraints.objective_goal(centre, value, back_off / 4)
         penalty = PENALTY * abs(value) / (centre @ self._identity)
         answers = list(solver(constraints.objective_form(g, tau, penalty), goal))
         # If the optimum is not attained the iterates grow, and an earlier one may serve better.
@@ -131,16 +137,16 @@ class Judge:
             edge = constraints.completed(answer.x)
             self.rows.project(edge)
             if edge[tau] > 0 and edge[g] < value * edge[tau]:
-                point = self._back_off(edge / edge[tau], centre, g)
+                point = self._back_off(edge / edge[tau], centre, g, back_off)
                 if point is not None and point.x[g] < value * point.x[tau]:
                     best, value = self._outcome("certified", point, 0), point.x[g] / point.x[tau]
         iterations = inner.iterations + answers[-1].iterations
         return best._replace(value=float(value), iterations=iterations)
 
-    def _back_off(self, edge: Floats, centre: Floats, g: int) -> Point | None:
+    def _back_off(self, edge: Floats, centre: Floats, g: int, back_off: float) -> Point | None:
         """The first point with room on the way from `edge` to `centre`."""
         gain = centre[g] - edge[g]
-        share = max(BACK_OFF / 2 * abs(edge[g]) / gain, 1e-14) if gain > 0 else 1
+        share = max(back_off / 2 * abs(edge[g]) / gain, 1e-14) if gain > 0 else 1
         while share < 1:
             point = self._check(edge + share * (centre - edge))
             if point.roomy:

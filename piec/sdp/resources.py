@@ -1,4 +1,4 @@
-"""Memory and BLAS threads."""
+"""Memory, time and BLAS threads."""
 
 from __future__ import annotations
 
@@ -9,9 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from piec import clock
 from piec.errors import LimitError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_GRACE = 0.25
 
 
 def machine_memory() -> float:
@@ -47,6 +49,11 @@ def require_memory(size: int, what: str) -> None:
             f"{what} needs about {size / 2**30:.1f} GB, and this machine has {limit / 2**30:.1f}; "
             "choose a lower level, fewer states, or the native solver"
         )
+
+
+def seconds_allowed() -> float:
+    """For one run of a solver: what the clock has left, but enough to finish a small problem."""
+    return max(clock.left(), _GRACE)
 
 
 class _OneThread:

@@ -19,11 +19,11 @@ from piec.sdp._rows import Rows
 from piec.sdp.coefficients import Coefficients, modulo, rounded
 from piec.sdp.conditioning import Conditioned, Patch, condition
 from piec.sdp.export import SdpData
-from piec.sdp.margin import Judge, Outcome
+from piec.sdp.margin import BACK_OFF, Judge, Outcome
 from piec.sdp.packing import blocks_of
 from piec.sdp.resources import memory_estimate, one_thread
 from piec.sdp.solvers import find_solver
-from piec.sdp.standard import Constraints, eliminate, patches_at, until
+from piec.sdp.standard import Constraints, eliminate, patches_at
 from piec.sdp.symmetry import split
 from piec.sdp.tables import Floats, Tables
 from piec.sdp.unmixed import Unmixed
@@ -65,14 +65,15 @@ class Sdp:
         solver: str = "native",
         warm: bool = True,
         early: bool = True,
-        deadline: float | None = None,
+        back_off: float = BACK_OFF,
     ) -> Outcome:
         """Solve at these parameter values.
 
         `warm` first tries this thread's last certificates and refutations. `early` stops once
         the sign of the margin is known; without it the margin is optimal and x is near the
-        analytic centre of the optimal face, whatever the sign. Once `time.monotonic` passes the
-        `deadline`, the solver ends its step and the best point so far is judged.
+        analytic centre of the optimal face, whatever the sign. An objective ends about `back_off`
+        above its optimum, relatively. When the time of `piec.clock` is up, a long solve ends its
+        step, and the best point so far is judged.
         """
         method, objective = find_solver(solver), self.split.tables.objective
         if solver not in self._affordable:
@@ -87,10 +88,9 @@ class Sdp:
             if warm and early and (outcome := judge.reuse(not objective)):
                 return outcome
             constraints = self._constraints(judge.rows, free_rank, sparse=solver == "native")
-            method = until(deadline, method)
             outcome = judge.maximise(constraints, method, early)
             if outcome.status == "certified" and objective:
-                outcome = judge.minimise(constraints, method, outcome, *objective)
+                outcome = judge.minimise(constraints, method, outcome, objective, back_off)
             return outcome
 
     def recall(self, coefficients: Coefficients = (1,)) -> Outcome | None:

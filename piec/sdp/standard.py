@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -45,12 +44,6 @@ class Goal(NamedTuple):
     relative: float
     #: An answer is wanted whenever the primal value is below this or the dual value above.
     level: float = np.nan
-    #: The value of `time.monotonic` at which the solver gives what it has.
-    deadline: float = np.inf
-
-    @property
-    def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
 
 
 class Answer(NamedTuple):
@@ -63,13 +56,6 @@ class Answer(NamedTuple):
 
 #: Yields at least one answer, and a better one each time it is asked again.
 Solver: TypeAlias = Callable[[StandardForm, Goal], Iterator[Answer]]
-
-
-def until(deadline: float | None, solver: Solver) -> Solver:
-    """The solver, with this deadline in each of its goals."""
-    if deadline is None:
-        return solver
-    return lambda form, goal: solver(form, goal._replace(deadline=deadline))
 
 
 @dataclass(frozen=True, eq=False)

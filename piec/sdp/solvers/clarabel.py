@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import clarabel
 from scipy import sparse
 
+from piec.sdp.resources import seconds_allowed
 from piec.sdp.standard import Answer, Goal, StandardForm
 
 
 def solve(form: StandardForm, goal: Goal) -> Iterator[Answer]:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.time_limit = max(goal.seconds_left, 0)
+    settings.time_limit = seconds_allowed()
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
     # A decomposed cone returns a completion of x that is only just semidefinite.
     settings.chordal_decomposition_enable = False

@@ -9,7 +9,9 @@ import numpy as np
 import scs
 from scipy import sparse
 
+from piec import clock
 from piec.sdp.packing import spans
+from piec.sdp.resources import seconds_allowed
 from piec.sdp.standard import Answer, Goal, StandardForm
 from piec.sdp.tables import Floats
 
@@ -31,9 +33,8 @@ def solve(form: StandardForm, goal: Goal) -> Iterator[Answer]:
     iterations = 0
     for tolerance in _TOLERANCES:
         settings = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iters": _ITERATIONS}
-        if goal.deadline < np.inf:
-            # To SCS a limit of zero means none.
-            settings["time_limit_secs"] = max(goal.seconds_left, 1e-3)
+        if clock.left() < np.inf:
+            settings["time_limit_secs"] = seconds_allowed()
         result = scs.SCS(data, {"s": list(form.blocks)}, verbose=False, **settings).solve(**start)
         raise_if_interrupted(result)
         iterations += result["info"]["iter"]
@@ -41,7 +42,7 @@ def solve(form: StandardForm, goal: Goal) -> Iterator[Answer]:
         start = {name: result[name] for name in "xys"}
         if result["info"]["iter"] >= _ITERATIONS or not np.isfinite(result["x"]).all():
             return
-        if goal.seconds_left <= 0:
+        if clock.left() <= 0:
             return
 
 
