@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from piec.codegen import store
-from piec.codegen.request import Request
 from piec.codegen.shortcut import Shortcut
 from piec.codegen.store import Progress
 from piec.errors import InputError
+from piec.lpi.analysis import find_analysis
 from piec.packaging.cache import digest
+from piec.packaging.request import Request
 from piec.runtime.package import Package, load
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def compile(
     if (package := shortcut.follow(name, progress)) is None:
         package = _package(Request(_standard_form(spec), analysis, level), name, progress)
         shortcut.record(package)
-    return store.deliver(package, folder)
+    return package if folder is None else store.deliver(_complete(package), folder)
 
 
 def _standard_form(spec: str | os.PathLike[str] | Model) -> System:
@@ -68,9 +69,22 @@ def _package(request: Request, name: str, progress: Progress) -> Package:
     from piec.codegen.emit import emit
     from piec.lpi.plan import plan, prepare
 
-    pie = prepare(request.system, request.analysis)
-    problem = plan(pie, request.analysis, request.level, progress)
-    return store.build(key, emit(problem, pie, request.dump()), name, progress)
+    analysis = find_analysis(request.analysis)
+    pie = prepare(request.system, analysis)
+    problem, drafts = plan(pie, analysis, request.level, progress)
+    package = store.build(key, emit(problem, pie, request.dump()), name, progress)
+    package.drafts = drafts
+    return package
+
+
+def _complete(package: Package) -> Package:
+    """With all the usual rungs in its own files, so that it needs no cache."""
+    from piec.codegen.emit import emit
+    from piec.lpi.plan import completed, prepare
+
+    problem = completed(package.problem, package.climber.rungs)
+    files = emit(problem, prepare(problem.system, problem.description), package.request)
+    return Package(package.path, files, package.name)
 
 
 def open_target(

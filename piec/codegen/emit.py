@@ -51,7 +51,7 @@ def emit(
     No name of the user's reaches the Cython source, so problems that differ only in names and
     in the numbers of their tables share one binary.
     """
-    groups: list[tuple[Scalar, ...]] = list(problem.scalars)
+    groups: list[tuple[Scalar, ...]] = list(problem.groups)
     kernels, coded = None, []
     if pie is not None:
         found = tabulate(pie.physical(pie.T), pie.physical(pie.A))

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import importlib
-import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from piec.errors import InputError
 from piec.packaging import folders, storage
 from piec.packaging.cache import digest, shelf
-from piec.packaging.extension import ABI
+from piec.packaging.shelves import key
 from piec.runtime.package import Package
 
 __all__ = ["build", "deliver", "destination", "fetch", "key"]
@@ -24,19 +20,6 @@ Progress = Callable[[str], None] | None
 
 #: In each cached package, a hash of all its generated files.
 _SEAL = "seal"
-
-
-@cache
-def _own_sources() -> str:
-    """A hash of the compiler, so that no edit to it meets what an older one wrote."""
-    root, templates = Path(__file__).parents[1], Path(str(files("piec.templates")))
-    paths = [*sorted(root.glob("**/*.py")), *sorted(templates.glob("*.j2"))]
-    return digest(*(path.read_bytes() for path in paths))
-
-
-def key(content: Any) -> str:
-    """The name in the cache of what this compiler makes of `content`, which is JSON."""
-    return digest(json.dumps(content), _own_sources(), ABI)
 
 
 def _seal(generated: storage.Files) -> bytes:
@@ -54,9 +37,11 @@ def fetch(key: str, name: str, progress: Progress) -> Package | None:
 
 
 def build(key: str, generated: storage.Files, name: str, progress: Progress) -> Package:
-    """Build the extension of these files, and put the package in the cache."""
+    """Put the package of these files in the cache. Its extension is built when first needed."""
     package = Package(shelf("packages") / key, generated, name, progress)
-    folders.publish(package.path, {**package.files, _SEAL: _seal(generated)})
+    # A full cache costs only time.
+    with suppress(InputError):
+        folders.publish(package.path, {**generated, _SEAL: _seal(generated)})
     return package
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from flint import fmpq
 
 from piec.algebra.operator import Operator
-from piec.algebra.scalars import Scalar
+from piec.algebra.scalars import Scalar, parameter
 from piec.ir.nodes import Node, Variable, constant, total
 from piec.lpi.ansatz import Atlas
 from piec.lpi.balance import Balance
@@ -42,7 +42,7 @@ class Dissipation:
             program.gram(f"P{n}", atoms.target, block.weight)
             for n, (atoms, block) in enumerate(zip(self._atoms, ansatz.lyapunov, strict=True))
         ]
-        self.V = self.functional(self._atoms)
+        self.V = self._functional(self._atoms)
         slack = []
         for n, block in enumerate(ansatz.slack):
             atoms = self.scaled(block.atoms, f"Y{n}", in_slack=True)
@@ -59,10 +59,21 @@ class Dissipation:
         factors = [fmpq(2) ** self._balance.exponent(atom, in_slack) for atom in atoms]
         return constant(_rescaled((images or self._atlas.values)(atoms), factors), name)
 
-    def functional(self, atoms: Sequence[Node]) -> Node:
+    def _functional(self, atoms: Sequence[Node]) -> Node:
         """V, given the atoms of each of its blocks."""
         terms = [z.adjoint() @ gram @ z for z, gram in zip(atoms, self._grams, strict=True)]
         return total(terms[0], terms)
+
+    def V_at(self, states: Sequence[Operator], name: str) -> Node:
+        """V as a form in whatever these rows act on."""
+        images, blocks = Images(states), enumerate(self.ansatz.lyapunov)
+        return self._functional([self.scaled(b.atoms, f"Z{n}{name}", images) for n, b in blocks])
+
+    @property
+    def sought(self) -> Scalar:
+        """The number that the analysis seeks, as a parameter after those of the system."""
+        self.program.extras = ("a",)
+        return parameter(len(self.program.box.parameters))
 
     def _direct(self) -> Node:
         terms = [
@@ -111,13 +122,22 @@ class Dissipation:
         self.program.require_zero(left)
 
     def recipe(self) -> dict[str, Any]:
-        """What the prover needs in order to read a solution."""
+        """What the prover needs in order to read a solution.
+
+        The role of an unknown is its name in a certificate, and the powers of two by which its rows
+        and its columns are scaled.
+        """
         ansatz, exponent = self.ansatz, self._balance.exponent
         states = plain_atoms(len(self.pie.rates), len(self.program.box.axes))
-        return {
-            "ansatz": dump_ansatz(ansatz),
-            "scales": [[exponent(a, False) for a in block.atoms] for block in ansatz.lyapunov]
-            + [[exponent(a, True) for a in block.atoms] for block in ansatz.slack],
-            "lift_scales": [[exponent(a, False) for a in atoms] for atoms in (states, ansatz.lift)],
-            "supply_scale": self._balance.supply,
-        }
+        roles: dict[str, Any] = {}
+        for letter, role, blocks in (
+            ("P", ["lyapunov"], ansatz.lyapunov),
+            ("S", ["slack", 0], ansatz.slack),
+        ):
+            for n, block in enumerate(blocks):
+                scales = [exponent(atom, letter == "S") for atom in block.atoms]
+                roles[f"{letter}{n}"] = [[*role, n], scales, scales]
+        if ansatz.lift:
+            down, across = ([exponent(a, False) for a in atoms] for atoms in (states, ansatz.lift))
+            roles["Q"] = [["lift"], down, across]
+        return {"ansatz": dump_ansatz(ansatz), "roles": roles, "supply_scale": self._balance.supply}

@@ -31,7 +31,10 @@ _RICH_CROSS = 2
 class Step(NamedTuple):
     level: int
     label: str
+    #: With its dependent atoms still in it.
     ansatz: Ansatz
+    #: The share of the budget for its kind that it takes.
+    effort: float
 
 
 def _budget(shape: Shape) -> int:
@@ -89,7 +92,7 @@ class Ladder:
         ansatz, levels = self.probe.atlas.draft(structure, shape)
         words = ["V of level {}, slack of level {}".format(*levels)]
         words += ["cross"] * shape.cross + ["sparse"] * bool(shape.cliques)
-        return Step(level, ", ".join(words), self.probe.atlas.pruned(ansatz))
+        return Step(level, ", ".join(words), ansatz, columns(ansatz) / _budget(shape))
 
     def _run(self, shapes: list[tuple[int, Shape]], asked: bool) -> Iterator[Step]:
         """From shapes of one kind, the largest that is affordable and a few well below it."""
@@ -113,8 +116,17 @@ class Ladder:
                 above = size
                 yield self._step(level, structure, shape)
 
-    def steps(self, level: int | None) -> list[Step]:
-        """The rungs of one level, or else a selection from all levels."""
+    def steps(self, level: int | None) -> Iterator[Step]:
+        """The rungs of one level, or else a selection from all levels, cheapest first."""
+        seen: dict[Ansatz, str] = {}
+        for step in self._candidates(level):
+            if step.ansatz not in seen:
+                count = sum(label == step.label for label in seen.values())
+                seen[step.ansatz] = step.label
+                yield step._replace(label=step.label + f" ({count + 1})" * bool(count))
+
+    def _candidates(self, level: int | None) -> Iterator[Step]:
+        """The leanest rung often suffices, so it comes before the others are even chosen."""
         levels = [level or 0] if level is not None or not self._axes else range(_TOP_LEVEL + 1)
         steps: list[Step] = []
         for cliques in dict.fromkeys([self._cliques, None]):
@@ -122,33 +134,39 @@ class Ladder:
             lean = [(n, s) for n, s in shapes if not s.lyapunov and n <= (level or 1)]
             full = [(n, s) for n, s in shapes if s.lyapunov and not s.cross]
             for kind in (lean, full, [(n, s) for n, s in shapes if s.lyapunov and s.cross]):
-                steps += self._run(kind, level is not None)
-        steps.sort(key=lambda step: columns(step.ansatz))
-        if not self.probe.analysis.strict:
-            steps = [*self._conservative(steps), *steps]
-        unique = {step.ansatz: step for step in reversed(steps)}
-        return sorted(unique.values(), key=lambda step: columns(step.ansatz))
-
-    def _conservative(self, steps: list[Step]) -> Iterator[Step]:
-        """Rungs for a system that keeps some of its energy for ever."""
-        norm = tuple(part.atom for part in self.norm)
-        for level, label, ansatz in steps:
-            if ansatz is not steps[0].ansatz and columns(ansatz) > _PROBE_BUDGET:
-                continue
-            yield Step(level, f"{label}, no slack", ansatz._replace(slack=()))
-            # A mode that keeps its energy rules out the norm's families, and often their traces.
-            for words, gone in (
-                ("dissipation only", norm),
-                ("gradients only", (*norm, *filter(self._trace_of_norm, self._offered.slack))),
+                found = list(self._run(kind, level is not None))
+                if found and not steps and self.probe.analysis.strict:
+                    yield found[-1]
+                steps += found
+        steps.sort(key=lambda step: step.effort)
+        for step in steps:
+            if not self.probe.analysis.strict and (
+                step is steps[0] or columns(step.ansatz) <= _PROBE_BUDGET
             ):
-                rough = (
-                    Block(tuple(a for a in block.atoms if head(a) not in gone), block.weight)
-                    for block in ansatz.slack
-                )
-                lean = ansatz._replace(slack=tuple(block for block in rough if block.atoms))
-                yield Step(level, f"{label}, {words}", self.probe.weakened(lean) or lean)
-            if weak := self.probe.weakened(ansatz):
-                yield Step(level, f"{label}, reduced slack", weak)
+                yield from self._conservative(step)
+            yield step
+
+    def _conservative(self, step: Step) -> Iterator[Step]:
+        """Rungs for a system that keeps some of its energy for ever."""
+        norm, ansatz = tuple(part.atom for part in self.norm), self.probe.atlas.pruned(step.ansatz)
+
+        def variant(words: str, reduced: Ansatz) -> Step:
+            return step._replace(label=f"{step.label}, {words}", ansatz=reduced)
+
+        yield variant("no slack", ansatz._replace(slack=()))
+        # A mode that keeps its energy rules out the norm's families, and often their traces.
+        for words, gone in (
+            ("gradients only", (*norm, *filter(self._trace_of_norm, self._offered.slack))),
+            ("dissipation only", norm),
+        ):
+            rough = (
+                Block(tuple(a for a in block.atoms if head(a) not in gone), block.weight)
+                for block in ansatz.slack
+            )
+            lean = ansatz._replace(slack=tuple(block for block in rough if block.atoms))
+            yield variant(words, self.probe.weakened(lean) or lean)
+        if weak := self.probe.weakened(ansatz):
+            yield variant("reduced slack", weak)
 
     def _trace_of_norm(self, family: Atom) -> bool:
         orders = tuple(step.order for step in family.steps)

@@ -1,42 +1,45 @@
-"""From a PIE to the `Problem` that the code generator lays out."""
+"""From a PIE to a `Problem`, and the drafts of its rungs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import Any
 
 from flint import fmpq
 
-from piec.algebra.scalars import Scalar
-from piec.errors import InputError, LimitError, SpecError
+from piec.errors import LimitError, SpecError
 from piec.limits import MAX_LEVEL
-from piec.lpi.analyses import ANALYSES
+from piec.lpi.analysis import Analysis
 from piec.lpi.ansatz import Atlas
+from piec.lpi.builder import Program
 from piec.lpi.ladder import Ladder, Step
 from piec.lpi.lower import generic_point, lower
 from piec.lpi.orders import candidate_norms
-from piec.lpi.problem import Check, Problem, Rung, Slot
+from piec.lpi.problem import Check, Placement, Problem, Rung, Slot
+from piec.lpi.rungs import Draft, Rungs
 from piec.lpi.structure import Probe
 from piec.pie.convert import Pie, convert
 from piec.pie.guards import guards
-from piec.pie.impulses import admits_impulses, impulses
 from piec.pie.norms import norm_name
 from piec.pie.serial import dump_scalar, dump_system
 from piec.pie.system import System
 
-Progress = Callable[[str], None]
+Progress = Callable[[str], None] | None
 
 
-def prepare(system: System, analysis: str) -> Pie:
+def prepare(system: System, analysis: Analysis) -> Pie:
     """The PIE that an analysis works on."""
-    if analysis not in ANALYSES:
-        raise InputError(f"unknown analysis {analysis!r}; choose from {', '.join(ANALYSES)}")
-    if ANALYSES[analysis].observed:
+    if analysis.rule.observed:
         for what, declared in (("disturbance", system.inputs), ("output", system.outputs)):
             if not declared:
-                raise SpecError(f"{analysis} needs a {what}: declare one with model.{what}(...)")
-    if analysis == "h2":
-        impulses(system)
-    return convert(system, ANALYSES[analysis].forced)
+                raise SpecError(
+                    f"{analysis.name} needs a {what}: declare one with model.{what}(...)"
+                )
+    analysis.require(system)
+    return convert(system, analysis.rule.forced)
 
 
 def _points(pie: Pie) -> Iterator[tuple[fmpq, ...]]:
@@ -53,43 +56,70 @@ def _points(pie: Pie) -> Iterator[tuple[fmpq, ...]]:
 
 
 def climb(
-    pie: Pie, analysis: str, level: int | None, progress: Progress
+    pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
 ) -> Iterator[tuple[Probe, Step]]:
-    """The rungs, in the weakest norm that has any."""
-    atlas = Atlas(pie, ANALYSES[analysis].observed)
+    """The steps of the ladder, in the weakest norm that has any."""
+    atlas = Atlas(pie, analysis.rule.observed)
     for point in _points(pie):
-        probe = Probe(atlas, ANALYSES[analysis], point)
+        probe = Probe(atlas, analysis, point)
         for norm in candidate_norms(pie.system):
-            if analysis == "h2" and not admits_impulses(pie.system, norm):
+            if not analysis.admits(pie.system, norm):
                 continue
-            progress(f"studying the structure in the {norm_name(pie.system, norm)} norm")
-            if steps := Ladder(probe, norm).steps(level):
-                return ((probe, step) for step in steps)
-    return iter(())
+            if progress:
+                progress(f"seeking a Lyapunov functional in the {norm_name(pie.system, norm)} norm")
+            steps = Ladder(probe, norm).steps(level)
+            if first := next(steps, None):
+                yield probe, first
+                yield from ((probe, step) for step in steps)
+                return
 
 
-def plan(pie: Pie, analysis: str, level: int | None, progress: Progress | None = None) -> Problem:
+def tabulate_rung(
+    program: Program, level: int, label: str, norm: str, recipe: dict[str, Any] | None
+) -> Rung:
+    """The one way from an LPI to an SDP."""
+    tables, functions = lower(program)
+    unknowns = tuple(
+        Placement(v.name, int(columns[0, 0]), v.rows, v.columns, v.size < v.rows * v.columns)
+        for v, columns in program.columns().items()
+    )
+    return Rung(level, label, norm, tuple(map(dump_scalar, functions)), tables, unknowns, recipe)
+
+
+def drafts(
+    pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
+) -> Iterator[Draft]:
+    def tabulate(probe: Probe, step: Step, richer: bool) -> Rung:
+        if progress:
+            progress("trying a richer Lyapunov functional" if richer else "stating the inequality")
+        lpi = probe.lpi(probe.atlas.pruned(step.ansatz))
+        norm = norm_name(pie.system, step.ansatz.norm)
+        return tabulate_rung(lpi.program, step.level, step.label, norm, lpi.recipe())
+
+    for number, (probe, step) in enumerate(climb(pie, analysis, level, progress)):
+        yield Draft(step.label, partial(tabulate, probe, step, number > 0))
+
+
+def plan(
+    pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
+) -> tuple[Problem, Iterator[Draft]]:
+    """The problem with its first rung, and the drafts of the others."""
     if level is not None and not 0 <= level <= MAX_LEVEL:
         raise LimitError(f"the level must be from 0 to {MAX_LEVEL}, not {level}")
-    report, system, checks = progress or (lambda _: None), pie.system, guards(pie)
-    groups: list[tuple[Scalar, ...]] = [tuple(guard.value for guard in checks)]
-    rungs = []
-    for probe, step in climb(pie, analysis, level, report):
-        report(f"tabulating {step.label}")
-        lpi = probe.lpi(step.ansatz)
-        tables, functions = lower(lpi.program)
-        if functions not in groups[1:]:
-            groups.append(functions)
-        norm, group = norm_name(system, step.ansatz.norm), groups.index(functions, 1)
-        rungs.append(Rung(step.level, step.label, norm, group, tables, lpi.recipe()))
+    system, later = pie.system, drafts(pie, analysis, level, progress)
     slots = [Slot(p.name, str(p.default), not p.constant) for p in system.parameters]
-    slots += [Slot("decay rate", "0", False)] * (analysis == "decay")
-    return Problem(
-        analysis=analysis,
+    slots += [Slot(analysis.sought.name, "0", False)] if analysis.sought else []
+    problem = Problem(
+        analysis=analysis.name,
         slots=tuple(slots),
-        functions=tuple(tuple(map(dump_scalar, group)) for group in groups),
-        checks=tuple(Check(guard.name, guard.positive) for guard in checks),
-        rungs=tuple(sorted(rungs, key=lambda rung: rung.tables.work)),
+        checks=tuple(Check(g.name, g.positive, dump_scalar(g.value)) for g in guards(pie)),
+        rungs=tuple(draft.tabulate() for draft in islice(later, 1)),
         form=dump_system(system),
         notes=system.notes,
     )
+    return problem, later
+
+
+def completed(problem: Problem, rungs: Rungs) -> Problem:
+    """With every rung that a package holds when it is written to a folder."""
+    return replace(problem, rungs=tuple(rungs))

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 from flint import fmpq
 
-from piec.lpi.analyses import Analysis
+from piec.lpi.analysis import Analysis
 from piec.lpi.ansatz import Atlas, Shape, Structure
 from piec.lpi.balance import Balance, balance
 from piec.lpi.bases import head
@@ -42,6 +42,7 @@ class Probe:
 
     def lpi(self, ansatz: Ansatz, relaxed: bool = False) -> Dissipation:
         lpi = Dissipation(self.atlas, ansatz, self.balance, relaxed)
+        assert self.analysis.state is not None
         self.analysis.state(lpi)
         return lpi
 
@@ -49,7 +50,7 @@ class Probe:
         """Of each Gram block, or None if the margin is positive."""
         program = replace(self.lpi(ansatz, relaxed).program, objective=None)
         tables, _ = lower(program, self.point)
-        outcome = Sdp.constant(tables).solve(np.zeros(0), warm=False, early=False)
+        outcome = Sdp(tables).solve(warm=False, early=False)
         if outcome.margin > _POSITIVE_MARGIN:
             return None
         x = np.zeros(tables.columns) if outcome.x is None else outcome.x

@@ -17,12 +17,24 @@ from numpy.typing import NDArray
 
 from piec.errors import ToolchainError
 from piec.kernels.kernels import KernelTables, Terms
-from piec.lpi.problem import Check, Problem, Rung, Slot
+from piec.lpi.problem import Check, Placement, Problem, Rung, Slot
+from piec.packaging.migration import upgraded
 from piec.sdp.tables import Tables
 
-__all__ = ["ARRAYS", "FORMAT", "MANIFEST", "SOURCE", "Contents", "Files", "dump", "read"]
+__all__ = [
+    "ARRAYS",
+    "FORMAT",
+    "MANIFEST",
+    "SOURCE",
+    "Contents",
+    "Files",
+    "dump",
+    "dump_rung",
+    "read",
+    "read_rung",
+]
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, ARRAYS, SOURCE = "problem.json", "tables.bin", "native.pyx"
 #: The files of a package by name.
 Files: TypeAlias = Mapping[str, bytes]
@@ -71,8 +83,8 @@ def _checksum(document: dict[str, Any], files: Files) -> str:
     return f"{zlib.crc32(files[ARRAYS], zlib.crc32(files[SOURCE], total)):08x}"
 
 
-def dump(contents: Contents, source: bytes) -> dict[str, bytes]:
-    """The files that the runtime reads. Equal contents give equal bytes."""
+def _encoded(value: Any) -> tuple[Any, bytes]:
+    """JSON, and the bytes of the arrays that it points to."""
     arrays = bytearray()
 
     def plain(value: Any) -> Any:
@@ -84,9 +96,14 @@ def dump(contents: Contents, source: bytes) -> dict[str, bytes]:
         arrays.extend(array.tobytes() + bytes(-array.nbytes % 8))
         return {"array": array.dtype.str, "shape": array.shape, "offset": offset}
 
+    return json.loads(json.dumps(value, default=plain)), bytes(arrays)
+
+
+def dump(contents: Contents, source: bytes) -> dict[str, bytes]:
+    """The files that the runtime reads. Equal contents give equal bytes."""
     head = {"generator": "piec", "format": FORMAT, "checksum": ""}
-    document = json.loads(json.dumps(head | _record(contents), default=plain))
-    files = {SOURCE: source, ARRAYS: bytes(arrays)}
+    document, arrays = _encoded(head | _record(contents))
+    files = {SOURCE: source, ARRAYS: arrays}
     document["checksum"] = _checksum(document, files)
     return files | {MANIFEST: (_layout(document, 5) + "\n").encode()}
 
@@ -102,30 +119,54 @@ def read(files: Files) -> Contents:
             )
         if document["checksum"] != _checksum(document, files):
             raise ValueError("its files do not match their checksum")
-        return _contents(document, files[ARRAYS])
+        return _contents(upgraded(document), files[ARRAYS])
     except (KeyError, TypeError, RecursionError) as error:
         raise ValueError(f"it lacks a part, or has one of the wrong type: {error}") from None
 
 
-def _contents(document: dict[str, Any], arrays: bytes) -> Contents:
+def _decoded(kind: Any, data: dict[str, Any], arrays: bytes, **parts: Any) -> Any:
     def decoded(value: Any) -> Any:
         if isinstance(value, dict) and "array" in value:
             array = np.frombuffer(arrays, value["array"], prod(value["shape"]), value["offset"])
             return array.astype(_WIDE[array.dtype.kind]).reshape(value["shape"])
         return tuple(value) if isinstance(value, list) else value
 
-    def record(kind: Any, data: dict[str, Any], **parts: Any) -> Any:
-        return kind(**{key: decoded(value) for key, value in data.items()} | parts)
+    return kind(**{key: decoded(value) for key, value in data.items()} | parts)
 
+
+def _rung(data: dict[str, Any], arrays: bytes) -> Rung:
+    tables = _decoded(Tables, data["tables"], arrays)
+    unknowns = tuple(Placement(*unknown) for unknown in data["unknowns"])
+    rung: Rung = _decoded(Rung, data, arrays, tables=tables, unknowns=unknowns)
+    return rung
+
+
+def _contents(document: dict[str, Any], arrays: bytes) -> Contents:
     data, kernels = document["problem"], document["kernels"]
-    problem = record(
+    problem = _decoded(
         Problem,
         data,
+        arrays,
         slots=tuple(Slot(*slot) for slot in data["slots"]),
-        functions=tuple(map(tuple, data["functions"])),
         checks=tuple(Check(*check) for check in data["checks"]),
-        rungs=tuple(record(Rung, r, tables=record(Tables, r["tables"])) for r in data["rungs"]),
+        rungs=tuple(_rung(rung, arrays) for rung in data["rungs"]),
     )
     if kernels is not None:
-        kernels = record(KernelTables, kernels, **{k: record(Terms, kernels[k]) for k in "TA"})
+        operators = {name: _decoded(Terms, kernels[name], arrays) for name in "TA"}
+        kernels = _decoded(KernelTables, kernels, arrays, **operators)
     return Contents(problem, kernels, document["request"])
+
+
+def dump_rung(rung: Rung | None) -> bytes:
+    """For the cache: a checksum, a line of JSON, and the arrays."""
+    data, arrays = _encoded(rung)
+    content = json.dumps(data).encode() + b"\n" + arrays
+    return b"%08x" % zlib.crc32(content) + content
+
+
+def read_rung(content: bytes) -> Rung | None:
+    """The inverse of `dump_rung`. Raises `ValueError` on damage."""
+    if content[:8] != b"%08x" % zlib.crc32(content[8:]):
+        raise ValueError("a rung does not match its checksum")
+    line, _, arrays = content[8:].partition(b"\n")
+    return None if (data := json.loads(line)) is None else _rung(data, arrays)

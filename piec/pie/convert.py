@@ -39,6 +39,11 @@ class Pie:
     def stack(self, rows: tuple[Operator, ...] | list[Operator]) -> Operator:
         return Operator.stack(self.fields[0].box, self.fields[0].source, rows)
 
+    @property
+    def inputs(self) -> tuple[Operator, ...]:
+        """The rows of the disturbances, if they act."""
+        return self.fields[len(self.rates) :][: len(self.system.inputs)]
+
     @cached_property
     def T(self) -> Operator:
         return self.stack(self.fields[: len(self.rates)])

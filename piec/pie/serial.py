@@ -21,7 +21,7 @@ def dump_scalar(scalar: Scalar) -> Any:
     return [[[str(c), list(powers)] for powers, c in part] for part in polynomials(scalar)]
 
 
-def read_scalar(data: object, parameters: int) -> Scalar:
+def read_scalar(data: object, parameters: int = _MANY) -> Scalar:
     def polynomial(terms: object) -> Polynomial:
         pairs = (exactly(term, 2) for term in items(terms, 2000))
         return tuple(

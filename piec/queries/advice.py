@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from piec.limits import MAX_LEVEL
-from piec.sdp.tables import Floats
-
-if TYPE_CHECKING:
-    from piec.runtime.module import Module
+from piec.queries.engine import Engine
+from piec.queries.values import Point
 
 
-def advise(module: Module, vector: Floats) -> str:
+def advise(module: Engine, point: Point) -> str:
     problem = module.problem
     if problem.form is None:
         return "no strictly feasible point was found; raise the degrees or loosen a constraint"
-    estimate = module.estimate(vector, accurate=True)
-    sentence, strict = estimate.sentence(), problem.analysis != "bounded"
-    if estimate.verdict == "unstable" and problem.analysis in ("hinf", "h2"):
+    estimate = module.estimate(point, accurate=True)
+    sentence, strict = estimate.sentence(), module.description.strict
+    if estimate.verdict == "unstable" and module.description.rule.observed:
         return f"{sentence}, so the gain is probably infinite"
     if estimate.verdict in ("unstable", "ill-posed"):
         return sentence
@@ -28,7 +24,7 @@ def advise(module: Module, vector: Floats) -> str:
             f"{sentence}, but no norm that piec tries suits the system at its default values; "
             "check the boundary conditions, or compile with other defaults"
         )
-    level = max(rung.level for rung in problem.rungs) + 1
+    level = max(rung.level for rung in module.climber.rungs.known) + 1
     if level > MAX_LEVEL:
         return f"{sentence}, but the highest level does not reach this far"
     return f"{sentence}; try --level {level}"

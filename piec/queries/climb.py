@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from itertools import count
 from math import inf
 from typing import NamedTuple
 
+from flint import fmpq
+
+from piec.errors import DegenerateError
 from piec.lpi.problem import Rung
+from piec.lpi.rungs import Rungs
+from piec.queries.values import Point
 from piec.sdp.margin import ROOM, Outcome
 from piec.sdp.sdp import Sdp
-from piec.sdp.tables import Floats
 
 #: A bound has settled once a much richer rung changes it by less than this share.
 _SETTLED = 1e-4
@@ -20,10 +25,10 @@ _DEAR, _NEAR = 5e9, 2e-2
 
 
 class Attempt(NamedTuple):
-    """The outcome of one rung at one vector of values."""
+    """The outcome of one rung at one point."""
 
     rung: int
-    vector: Floats
+    point: Point
     outcome: Outcome
 
     @property
@@ -39,53 +44,56 @@ class Attempt(NamedTuple):
 class Climber:
     """The SDPs of one ladder. Threads may share it."""
 
-    def __init__(self, rungs: Sequence[Rung], build: Callable[[int], Sdp]) -> None:
-        self.rungs, self._build = rungs, build
-        self._sdps: dict[int, Sdp] = {}
+    def __init__(self, rungs: Rungs) -> None:
+        self.rungs = rungs
+        self._sdps: dict[Rung, Sdp] = {}
         self._local = threading.local()
 
-    def sdp(self, rung: int) -> Sdp:
-        return self._sdps.get(rung) or self._sdps.setdefault(rung, self._build(rung))
+    def rung_at(self, number: int, point: Point) -> Rung:
+        return self.rungs[number]
 
-    def sdp_at(self, rung: int, vector: Floats) -> Sdp:
-        return self.sdp(rung)
+    def posed(self, number: int, point: Point) -> tuple[Sdp, list[fmpq]]:
+        """A rung's SDP, and its exact coefficients at a point."""
+        rung = self.rung_at(number, point)
+        sdp = self._sdps.get(rung) or self._sdps.setdefault(rung, Sdp(rung.tables))
+        try:
+            return sdp, rung.coefficients(point)
+        except ZeroDivisionError:
+            raise DegenerateError("a coefficient is infinite at these values") from None
 
     def attempt(
-        self, rung: int, vector: Floats, solver: str, warm: bool = True, early: bool = True
+        self, rung: int, point: Point, solver: str, warm: bool = True, early: bool = True
     ) -> Attempt:
-        return Attempt(rung, vector, self.sdp_at(rung, vector).solve(vector, solver, warm, early))
+        sdp, coefficients = self.posed(rung, point)
+        return Attempt(rung, point, sdp.solve(coefficients, solver, warm, early))
 
     def centred(self, attempt: Attempt, solver: str = "native") -> Attempt:
         """The same rung solved to its optimal margin."""
-        return self.attempt(attempt.rung, attempt.vector, solver, early=False)
+        return self.attempt(attempt.rung, attempt.point, solver, early=False)
 
-    def climb(
-        self, vector: Floats, solver: str, warm: bool, hopeless: Callable[[], bool]
-    ) -> Attempt:
+    def climb(self, point: Point, solver: str, warm: bool, hopeless: Callable[[], bool]) -> Attempt:
         """The first rung that certifies, or for a bound the best; else the nearest miss.
 
         `hopeless` is asked once the cheapest rung has failed.
         """
-        if not self.rungs:
-            return Attempt(-1, vector, Outcome("infeasible", -inf))
-        last = getattr(self._local, "rung", 0) if warm else 0
-        if (
-            last
-            and (outcome := self.sdp_at(last, vector).recall(vector))
-            and outcome.status == "certified"
-        ):
-            return Attempt(last, vector, outcome)
-        best = self.attempt(0, vector, solver, warm)
+        if not self.rungs.get(0):
+            return Attempt(-1, point, Outcome("infeasible", -inf))
+        if last := getattr(self._local, "rung", 0) if warm else 0:
+            sdp, coefficients = self.posed(last, point)
+            if (outcome := sdp.recall(coefficients)) and outcome.status == "certified":
+                return Attempt(last, point, outcome)
+        best = self.attempt(0, point, solver, warm)
         bounds = self.rungs[0].tables.objective is not None
-        if len(self.rungs) > 1 and (best.certified or not hopeless()):
+        if best.certified or not hopeless():
             spread = inf
-            for rung in range(1, len(self.rungs)):
-                dear = self.rungs[rung].tables.work > _DEAR
-                if best.roomy and (not bounds or (dear and spread < _NEAR)):
+            for number in count(1):
+                if (best.roomy and not bounds) or not (rung := self.rungs.get(number)):
                     break
-                before, now = best, self.attempt(rung, vector, solver, warm)
+                if best.roomy and rung.tables.work > _DEAR and spread < _NEAR:
+                    break
+                before, now = best, self.attempt(number, point, solver, warm)
                 best, change = min(before, now, key=_merit), _change(before, now)
-                if change < _SETTLED and self._much_richer(rung, before.rung):
+                if change < _SETTLED and self._much_richer(number, before.rung):
                     break
                 spread = change if best is now else min(spread, change)
         if best.certified and not bounds:

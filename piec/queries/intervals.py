@@ -7,77 +7,47 @@ The SDP asks for one V and a slack at each Bernstein control point of the box, a
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from itertools import product
+from fractions import Fraction
+from itertools import islice, product
 from math import prod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 from flint import fmpq
 
-from piec.algebra.sparse import PRIME, Sparse, shadows
 from piec.errors import InputError
 from piec.limits import require
+from piec.lpi.problem import Rung
+from piec.lpi.rungs import Rungs
+from piec.lpi.stacking import stacked
 from piec.pie.corners import Ranges, controls, degrees
 from piec.proof.certificate import subject
 from piec.proof.layout import Leaf, Split
 from piec.queries.climb import Attempt, Climber
+from piec.queries.engine import Engine
 from piec.queries.result import Result
 from piec.queries.rounding import rounded
-from piec.queries.values import exactly, number
-from piec.sdp.sdp import Sdp
-from piec.sdp.selection import select
-
-if TYPE_CHECKING:
-    from piec.runtime.module import Module
+from piec.queries.values import Point, exactly, number
 
 #: The most control points of one box, and the most boxes tried.
 _CORNERS, _BOXES = 64, 64
 
 
 class _Ladder(Climber):
-    """The module's ladder, with the slack's columns repeated for each control point."""
+    """The first `count` rungs of the module's ladder, stacked for a box."""
 
-    def __init__(self, module: Module, ranges: Ranges, orders: list[int]) -> None:
-        super().__init__(module.problem.rungs, self._stacked)
-        self._problem, self._ranges, self._orders = module.problem, list(ranges), orders
-        self._rate = 0.0
+    def __init__(self, module: Engine, count: int, ranges: Ranges, orders: list[int]) -> None:
+        super().__init__(Rungs(islice(module.climber.rungs, count)))
+        self._ranges, self._orders = list(ranges), orders
+        self._stacked: dict[tuple[int, Point], Rung] = {}
 
-    def sdp_at(self, rung: int, vector: np.ndarray) -> Sdp:
-        """The rate of decay is in the tables, so they are built anew when it changes."""
-        if self._problem.analysis == "decay" and vector[-1] != self._rate:
-            self._rate = float(vector[-1])
-            self._sdps.clear()
-        return self.sdp(rung)
-
-    def _stacked(self, number: int) -> Sdp:
-        rung = self.rungs[number]
-        assert rung.recipe is not None
-        tables, basis, rate = (
-            rung.tables,
-            rung.recipe["ansatz"],
-            fmpq(*self._rate.as_integer_ratio()),
-        )
-        rules = list(controls([*self._ranges, (rate, rate)], [*self._orders, 0]))
-        first = len(basis["lyapunov"])
-        last = first + len(basis["slack"])
-        start, stop = (sum(n * (n + 1) // 2 for n in tables.blocks[:k]) for k in (first, last))
-        added = (len(rules) - 1) * (stop - start)
-        parts = []
-        for j, rule in enumerate(rules):
-            value, residue = shadows([rule(c) for c in self._problem.scalars[rung.group]])
-            moved = np.where(tables.column < stop, j * (stop - start), added)
-            part = Sparse(
-                tables.row + j * tables.rows,
-                tables.column + moved * (tables.column >= start),
-                tables.value * value[tables.coefficient],
-                tables.residue * residue[tables.coefficient] % PRIME,
-            )
-            parts.append(part.summed())
-        blocks = (
-            tables.blocks[:first] + tables.blocks[first:last] * len(rules) + tables.blocks[last:]
-        )
-        objective = tables.objective and (tables.objective[0] + added, tables.objective[1] + added)
-        return Sdp.constant(select(Sparse.joined(parts), blocks, tables.free, [1], objective))
+    def rung_at(self, number: int, point: Point) -> Rung:
+        """The number that the analysis seeks is in the tables, so each value has its own."""
+        key = number, (sought := point[len(self._ranges) :])
+        if key not in self._stacked:
+            ranges = [*self._ranges, *((value, value) for value in sought)]
+            rules = controls(ranges, [*self._orders, *[0] * len(sought)])
+            self._stacked[key] = stacked(self.rungs[number], list(rules))
+        return self._stacked[key]
 
 
 class _Box(NamedTuple):
@@ -106,7 +76,7 @@ class _Uncovered(Exception):
 
 
 class _Cover:
-    def __init__(self, module: Module, ranges: Ranges, solver: str) -> None:
+    def __init__(self, module: Engine, ranges: Ranges, solver: str) -> None:
         self.module, self.ranges, self._solver = module, ranges, solver
         self._orders = degrees(subject(module.problem.system, module.problem.analysis), ranges)
         count = prod(order + 1 for order in self._orders)
@@ -123,21 +93,18 @@ class _Cover:
             )
         ):
             places = module.parameters.places
-            vector = module.values({name: float(vertex[k]) for name, k in places.items()})
-            points.append(module.verdict(vector, solver))
+            given = {name: Fraction(str(vertex[k])) for name, k in places.items()}
+            points.append(module.verdict(module.values(given), solver))
             if not points[-1].certified:
                 raise _Uncovered(points[-1], at_point=True)
         self._tried += 1
-        ladder = _Ladder(module, ranges, self._orders)
         # Halving is cheaper than a rung far above those that the vertices need.
-        ladder.rungs = ladder.rungs[: max(point.rung for point in points) + 1 + (depth > 1)]
-        attempt = module.verdict(
-            min(points, key=lambda p: p.outcome.margin).vector, solver, climber=ladder
-        )
+        count = max(point.rung for point in points) + 1 + (depth > 1)
+        ladder = _Ladder(module, count, ranges, self._orders)
+        worst = min(points, key=lambda p: p.outcome.margin).point
+        attempt = module.verdict(worst, solver, climber=ladder)
         if attempt.certified:
-            if module.problem.analysis == "decay":
-                attempt = module.with_rate(attempt, solver, ladder)
-            return _Box(ranges, ladder, attempt)
+            return _Box(ranges, ladder, module.best(attempt, solver, ladder))
         varying = [k for k, order in enumerate(self._orders) if order]
         if self._tried >= _BOXES or not varying:
             raise _Uncovered(attempt, at_point=False)
@@ -153,17 +120,17 @@ class _Cover:
 class IntervalResult(Result):
     """Its numbers are those of the worst box."""
 
-    def __init__(self, cover: _Cover, given: Mapping[str, Any]) -> None:
+    def __init__(self, cover: _Cover) -> None:
         self._ranges, self._at_point, module = cover.ranges, False, cover.module
         try:
             self._tree = cover.tree(cover.ranges)
         except _Uncovered as failure:
             attempt, self._at_point = failure.attempt, failure.at_point
         else:
-            sign = 1 if module.problem.analysis == "decay" else -1
+            sign = -1 if module.description.upper else 1
             attempts = (box.attempt for box in _boxes(self._tree))
             attempt = min(attempts, key=lambda a: (sign * (module.value(a) or 0), a.outcome.margin))
-        super().__init__(module, given, attempt)
+        super().__init__(module, attempt)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -185,7 +152,7 @@ class IntervalResult(Result):
         return self._ranges, convert(self._tree)
 
 
-def cover(module: Module, given: Mapping[str, Any], solver: str) -> Result:
+def cover(module: Engine, given: Mapping[str, Any], solver: str) -> Result:
     if module.problem.form is None:
         raise InputError("intervals are for the built-in analyses; sweep the parameter instead")
     pairs = {name: v if isinstance(v, tuple | list) else (v, v) for name, v in given.items()}
@@ -199,4 +166,4 @@ def cover(module: Module, given: Mapping[str, Any], solver: str) -> Result:
     ranges = list(zip(*map(module.parameters.exact, ends), strict=True))[:count]
     search = _Cover(module, ranges, solver)
     module.values(ends[0])
-    return IntervalResult(search, given)
+    return IntervalResult(search)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from piec.errors import InputError, ProofError
 from piec.queries.climb import Attempt
+from piec.queries.engine import Engine
 from piec.sdp.tables import Floats
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from piec.pie.corners import Ranges
     from piec.proof.certificate import Certificate
     from piec.proof.layout import Leaf, Split
-    from piec.runtime.module import Module
 
 __all__ = ["Result"]
 
@@ -26,8 +25,8 @@ __all__ = ["Result"]
 class Result:
     """`certified` means that the margin beats a bound on the floating-point residual."""
 
-    def __init__(self, module: Module, given: Mapping[str, Any], attempt: Attempt) -> None:
-        self._module, self._given, self._attempt = module, given, attempt
+    def __init__(self, module: Engine, attempt: Attempt) -> None:
+        self._module, self._attempt = module, attempt
         self.analysis = module.problem.analysis
         self.certified = attempt.certified
         #: The least eigenvalue of the Gram blocks found; if not certified, at most the residual.
@@ -44,8 +43,8 @@ class Result:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        vector = self._attempt.vector
-        return {name: float(vector[k]) for name, k in self._module.parameters.places.items()}
+        point = self._attempt.point
+        return {name: float(point[k]) for name, k in self._module.parameters.places.items()}
 
     @property
     def value(self) -> float | None:
@@ -55,12 +54,12 @@ class Result:
     @property
     def level(self) -> int | None:
         """Of the rung that certified."""
-        return self._module.problem.rungs[self._attempt.rung].level if self.certified else None
+        return self._module.climber.rungs[self._attempt.rung].level if self.certified else None
 
     @property
     def norm(self) -> str | None:
         """ "L2", "energy" or "strong"; None if no norm suits the system."""
-        rungs = self._module.problem.rungs
+        rungs = self._module.climber.rungs.known
         return (rungs[self._attempt.rung].norm or None) if rungs else None
 
     @property
@@ -76,7 +75,7 @@ class Result:
     def _advice(self) -> str:
         from piec.queries.advice import advise
 
-        return advise(self._module, self._attempt.vector)
+        return advise(self._module, self._attempt.point)
 
     def prove(self) -> Certificate:
         """An exact certificate, already checked. Raises `ProofError` if there is none."""
@@ -86,7 +85,7 @@ class Result:
     def _certificate(self) -> Certificate:
         from piec.proof.certificate import Certificate
 
-        if self.analysis == "lpi":
+        if self._module.problem.form is None:
             raise ProofError("certificates cover the built-in analyses, not a user's own LPI")
         if not self.certified:
             raise ProofError("the result is not certified, so there is nothing to prove")
@@ -96,7 +95,7 @@ class Result:
         from piec.queries.rounding import rounded
 
         module = self._module
-        point = module.parameters.exact(self._given)[: len(module.problem.system.parameters)]
+        point = self._attempt.point[: len(module.problem.system.parameters)]
         ranges = [(value, value) for value in point]
         return ranges, rounded(module, module.climber, self._attempt, ranges)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from math import log2
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,44 +10,39 @@ from piec.algebra.scalars import rational
 from piec.pie.corners import Ranges, corners
 from piec.pie.serial import read_ansatz
 from piec.proof.certificate import subject
-from piec.proof.identities import Unknown
-from piec.proof.layout import GAINS, Leaf
+from piec.proof.layout import Leaf
 from piec.proof.prover import Scaled, round_leaf
 from piec.queries.climb import Attempt, Climber
-from piec.sdp.packing import blocks_of
-
-if TYPE_CHECKING:
-    from piec.runtime.module import Module
+from piec.queries.engine import Engine
 
 
-def rounded(module: Module, climber: Climber, attempt: Attempt, ranges: Ranges) -> Leaf:
-    """The blocks are those of V, those of the slack at each corner, then tau; Q is free."""
-    analysis = module.problem.analysis
-    system, value = subject(module.problem.system, analysis), module.value(attempt)
-    if analysis not in GAINS:
+def rounded(engine: Engine, climber: Climber, attempt: Attempt, ranges: Ranges) -> Leaf:
+    problem, analysis, value = engine.problem, engine.description, engine.value(attempt)
+    system, rung = (
+        subject(problem.system, analysis.name),
+        climber.rung_at(attempt.rung, attempt.point),
+    )
+    if rung.tables.objective is None:
         # The widest margin gives the shortest numbers and the best constants.
         centred = climber.centred(attempt)
         attempt = centred if centred.roomy else attempt
-    recipe, x = module.problem.rungs[attempt.rung].recipe, attempt.outcome.x
+    recipe, x = rung.recipe, attempt.outcome.x
     assert recipe is not None and x is not None
-    tables, systems = climber.sdp(attempt.rung).tables, list(corners(system, ranges))
-    ansatz = read_ansatz(recipe["ansatz"], system.states, system.fields)
-    own, blocks = len(ansatz.lyapunov), blocks_of(tables, x)
-    scales = recipe["scales"][:own] + recipe["scales"][own:] * len(systems)
-    names: list[Unknown] = [("lyapunov", n) for n in range(own)]
-    names += [("slack", j, n) for j in range(len(systems)) for n in range(len(ansatz.slack))]
+    matrices = rung.matrices(x)
     # A certificate gives the outputs the weight 1.
-    weight = blocks[len(names)][0, 0] * 4.0 ** recipe["supply_scale"] if analysis in GAINS else 1.0
-
-    def scaled(matrix: np.ndarray, down: list[int], across: list[int]) -> Scaled:
+    weight = matrices["tau"][0, 0] * 4.0 ** recipe["supply_scale"] if "tau" in matrices else 1.0
+    solution = {}
+    for name, (role, down, across) in recipe["roles"].items():
         exponents = np.add.outer(down, across)
-        return Scaled(np.ldexp(matrix, exponents) / weight, exponents - round(log2(weight)))
-
-    solution = {name: scaled(b, s, s) for name, b, s in zip(names, blocks, scales, strict=False)}
-    if ansatz.lift:
-        down, across = recipe["lift_scales"]
-        lift = x[tables.columns - tables.free :][: len(down) * len(across)]
-        solution["lift",] = scaled(lift.reshape(len(down), len(across)), down, across)
-    name = {"decay": "shift", "hinf": "gain"}.get(analysis)
-    constants = {name: rational(value)} if name and value is not None else {}
-    return round_leaf(systems, analysis, ansatz, constants, solution, attempt.outcome.margin)
+        entries = np.ldexp(matrices[name], exponents) / weight
+        solution[tuple(role)] = Scaled(entries, exponents - round(log2(weight)))
+    constants = {}
+    if analysis.value_constant and value is not None:
+        constants[analysis.value_constant] = rational(value)
+    if analysis.sought and problem.sought is not None:
+        sought = attempt.point[problem.sought]
+        if sought or analysis.sought.constant in analysis.rule.constants:
+            constants[analysis.sought.constant] = sought
+    ansatz = read_ansatz(recipe["ansatz"], system.states, system.fields)
+    systems = list(corners(system, ranges))
+    return round_leaf(systems, analysis.name, ansatz, constants, solution, attempt.outcome.margin)

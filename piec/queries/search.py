@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 from piec.errors import DegenerateError, InputError
 from piec.queries.bracket import Bracket
 from piec.queries.climb import Attempt
-from piec.queries.values import number
-from piec.sdp.tables import Floats
+from piec.queries.engine import Engine
+from piec.queries.result import Result
+from piec.queries.values import Point, number
 
 if TYPE_CHECKING:
     from piec.proof.certificate import Certificate
-    from piec.queries.result import Result
-    from piec.runtime.module import Module
 
 __all__ = ["Search", "search"]
 
@@ -52,14 +51,14 @@ def _crossing(growth: Callable[[float], float], a: float, b: float, tol: float) 
 
 
 def search(
-    module: Module, name: str, a: Any, b: Any, tol: float, given: Mapping[str, Any], solver: str
+    module: Engine, name: str, a: Any, b: Any, tol: float, given: Mapping[str, Any], solver: str
 ) -> Search:
     a, b = number(f"the first end for {name}", a), number(f"the second end for {name}", b)
     if not 0 < number("the tolerance", tol) < 1:
         raise InputError(f"the tolerance is {tol}; give a relative one between 0 and 1")
     tried: list[float] = []
 
-    def vector(value: float) -> Floats:
+    def vector(value: float) -> Point:
         return module.values({**given, name: value})
 
     def solved(value: float) -> Attempt:
@@ -83,7 +82,7 @@ def search(
         return None
 
     def found(value: float, attempt: Attempt, message: str) -> Search:
-        result = module.finish({**given, name: value}, attempt, solver)
+        result = Result(module, module.best(attempt, solver))
         return Search(value if attempt.certified else None, len(tried), message, result)
 
     first, second = end(a, b), end(b, a)

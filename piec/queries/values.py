@@ -1,4 +1,4 @@
-"""The user's parameter values: checked, as floats for the solver and as rationals for a proof."""
+"""The user's parameter values: checked, and exact. Nothing is rounded before an SDP is summed."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from difflib import get_close_matches
 from fractions import Fraction
 from math import isfinite, nan
 from numbers import Rational
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
-import numpy as np
+from flint import fmpq
 
+from piec.algebra.scalars import evaluate, rational
 from piec.errors import DegenerateError, InputError
-from piec.lpi.problem import Assemble, Problem
-from piec.sdp.tables import Floats
+from piec.lpi.problem import Problem
 
-if TYPE_CHECKING:
-    from flint import fmpq
+#: A value for each slot of a problem.
+Point: TypeAlias = tuple[fmpq, ...]
 
 
 def number(name: str, value: Any) -> float:
@@ -42,10 +42,9 @@ def exactly(value: Any) -> Fraction:
 class Parameters:
     """The slots of one problem."""
 
-    def __init__(self, problem: Problem, assemble: Assemble) -> None:
-        self._problem, self._assemble = problem, assemble
-        self._exact = [Fraction(slot.default) for slot in problem.slots]
-        self._defaults = np.array([float(default) for default in self._exact])
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._defaults = [rational(Fraction(slot.default)) for slot in problem.slots]
         self.places = {slot.name: k for k, slot in enumerate(problem.slots) if slot.public}
 
     def place(self, name: str) -> int:
@@ -56,40 +55,25 @@ class Parameters:
         guess = next((f"did you mean {n}?" for n in self.places if [n.lower()] == near), known)
         raise InputError(f"unknown parameter {name}; {guess}")
 
-    def vector(self, given: Mapping[str, Any]) -> Floats:
-        """The defaults, changed as given. A degenerate point raises `DegenerateError`."""
-        vector = self._defaults.copy()
+    def exact(self, given: Mapping[str, Any]) -> Point:
+        """The defaults, changed as given."""
+        point = list(self._defaults)
         for name, value in given.items():
-            vector[self.place(name)] = number(name, value)
-        if self._problem.checks:
-            self._check(vector, given)
-        return vector
+            place = self.place(name)
+            number(name, value)
+            point[place] = rational(exactly(value))
+        return tuple(point)
 
-    def exact(self, given: Mapping[str, Any]) -> list[fmpq]:
-        from piec.algebra.scalars import rational
-
-        point = list(self._exact)
-        for name, value in given.items():
-            point[self.place(name)] = exactly(value)
-        return [rational(value) for value in point]
-
-    def _check(self, vector: Floats, given: Mapping[str, Any]) -> None:
-        found = np.empty(len(self._problem.checks))
-        self._assemble(0, vector, None, found)
-        for k, (value, check) in enumerate(zip(found.tolist(), self._problem.checks, strict=True)):
-            if not 1e-6 < abs(value) < np.inf:
-                value = self._sign(k, given)
+    def point(self, given: Mapping[str, Any]) -> Point:
+        """As `exact`, but a degenerate point raises `DegenerateError`."""
+        point = self.exact(given)
+        for check, function in zip(self._problem.checks, self._problem.groups[0], strict=True):
+            try:
+                value = evaluate(function, point)
+            except ZeroDivisionError:
+                value = fmpq(0)
             if value == 0 or (check.positive and value < 0):
-                where = ", ".join(f"{name} = {vector[n]:g}" for name, n in self.places.items())
+                where = ", ".join(f"{n} = {float(point[k]):g}" for n, k in self.places.items())
                 rule = "must be positive" if check.positive else "is zero"
                 raise DegenerateError(f"the problem degenerates at {where}: {check.name} {rule}")
-
-    def _sign(self, k: int, given: Mapping[str, Any]) -> int:
-        """Of a check that rounding may have moved across zero. A pole counts as zero."""
-        from piec.algebra.scalars import evaluate
-
-        try:
-            value = evaluate(self._problem.scalars[0][k], self.exact(given))
-        except ZeroDivisionError:
-            return 0
-        return (value > 0) - (value < 0)
+        return point

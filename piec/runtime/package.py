@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,12 @@ import numpy as np
 
 from piec.errors import InputError, OperatorError, ToolchainError
 from piec.kernels.kernels import Kernel, Kernels
+from piec.lpi.rungs import Draft, Rungs
 from piec.packaging import folders, storage
 from piec.packaging.cache import digest, shelf
-from piec.packaging.extension import obtain
+from piec.packaging.extension import Extension, obtain
+from piec.packaging.request import Request
+from piec.packaging.shelves import RungShelf
 from piec.runtime.module import Module
 
 if TYPE_CHECKING:
@@ -39,8 +42,25 @@ class Package(Module):
         self.name = name or path.name
         self.sources = files
         self._contents = storage.read(files)
-        self._extension = obtain(files[storage.SOURCE], path, progress)
-        super().__init__(self._contents.problem, self._extension.module.assemble)
+        self._progress, problem = progress, self._contents.problem
+        #: The drafts of the rungs that its files lack, if the compiler still has them at hand.
+        self.drafts: Iterable[Draft] | None = None
+        kept = RungShelf(files[storage.MANIFEST]) if self.request else None
+        super().__init__(problem, Rungs(problem.rungs, self._drafts, kept))
+
+    def _drafts(self) -> Iterable[Draft]:
+        later, self.drafts = self.drafts, None
+        if later is not None or self.request is None or not self.problem.rungs:
+            return later or ()
+        from piec.lpi.plan import drafts, prepare
+
+        request = Request.read(self.request)
+        pie = prepare(request.system, self.description)
+        return drafts(pie, self.description, request.level, self._progress)
+
+    @cached_property
+    def _extension(self) -> Extension:
+        return obtain(self.sources[storage.SOURCE], self.path, self._progress)
 
     @property
     def request(self) -> dict[str, Any] | None:
@@ -60,7 +80,8 @@ class Package(Module):
         operators = tables.T, tables.A
         last = max(terms.rows[:, 2].max(initial=0) for terms in operators)
         functions = np.empty(last + 1)
-        native.assemble(tables.group, self.values({**(values or {}), **keywords}), None, functions)
+        point = self.values({**(values or {}), **keywords})
+        native.assemble(tables.group, np.array([float(p) for p in point]), None, functions)
         return Kernels(*(Kernel(t, functions, tables.factors, native.kernel) for t in operators))
 
     def evaluator(self, operator: Operator) -> Kernel:

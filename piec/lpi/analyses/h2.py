@@ -1,9 +1,15 @@
 """dV/dt + tau |z|^2 <= 0 and g >= sum_k V(B e_k), so the H2 norm is at most sqrt(g / tau)."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from piec.ir.nodes import total
-from piec.lpi.dissipation import Dissipation
-from piec.pie.atoms import Images
-from piec.pie.impulses import impulses
+from piec.lpi.analysis import Analysis
+from piec.pie.impulses import admits_impulses, impulses
+
+if TYPE_CHECKING:
+    from piec.lpi.dissipation import Dissipation
 
 
 def state(lpi: Dissipation) -> None:
@@ -11,15 +17,22 @@ def state(lpi: Dissipation) -> None:
     tau, spare = (program.variable(name, positive=True) for name in ("tau", "spare"))
     g = program.variable("g")
     lpi.require_decrease(lpi.energy(tau, lpi.pie.outputs, "C"))
-    energies = []
-    for k in range(len(lpi.pie.system.inputs)):
-        start = Images([row.block([0], [k]) for row in rows])
-        blocks = enumerate(lpi.ansatz.lyapunov)
-        energies.append(
-            lpi.functional([lpi.scaled(b.atoms, f"Z{n}B{k}", start) for n, b in blocks])
-        )
+    energies = [
+        lpi.V_at([row.block([0], [k]) for row in rows], f"B{k}")
+        for k in range(len(lpi.pie.system.inputs))
+    ]
     bound = program.times(g, ((),)) * lpi.supply
     program.require_zero(
         total(bound, [*energies, program.times(spare, ((),)) * lpi.impulse, -bound])
     )
     program.objective = g, tau
+
+
+ANALYSIS = Analysis(
+    "h2",
+    state,
+    "the H2 norm is at most {}",
+    "bound on the H2 norm",
+    require=impulses,
+    admits=admits_impulses,
+)

@@ -1,4 +1,4 @@
-"""The largest certified rate of decay: a search over the last slot of the decay analysis."""
+"""The largest certified value of the number that an analysis seeks, such as a rate of decay."""
 
 from __future__ import annotations
 
@@ -8,21 +8,22 @@ from math import inf
 from piec.queries.bracket import Bracket, short
 from piec.queries.climb import Attempt
 
-#: The relative tolerance of the rate, and how often it may double where nothing bounds it.
+#: The relative tolerance, and how often it may double where nothing bounds it.
 _TOLERANCE, _DOUBLINGS = 2e-4, 60
 
 
-def fastest(
+def largest(
     attempt: Callable[[float], Attempt],
     margin: Callable[[Attempt], float],
-    stable: Attempt,
+    start: Attempt,
+    first: float,
     estimate: float | None,
 ) -> Attempt:
-    """`stable` certifies the rate 0, and `estimate` is the slowest mode's rate, if one is known."""
-    bracket = Bracket(attempt, margin, 0.0, inf, stable)
+    """`start` certifies the value `first`, and `estimate` is the true limit, if that is known."""
+    bracket = Bracket(attempt, margin, first, inf, start)
     if estimate is None:
         for power in range(_DOUBLINGS):
-            if not bracket.probe(2.0**power):
+            if not bracket.probe(max(2 * first, 1.0) * 2.0**power):
                 break
         else:
             return bracket.best
