@@ -12,7 +12,7 @@ import piec
 ROOT = Path(piec.__file__).parent
 #: Lowest first. "*" stands for the driver and every other top-level module.
 LAYERS = [
-    {"errors", "limits", "reading", "files", "templates"},
+    {"errors", "limits", "reading", "files", "templates", "clock", "display"},
     *({name} for name in ["algebra", "pie", "facts", "audit", "proof", "sdp", "ir", "lpi"]),
     *({name} for name in ["spectral", "kernels", "plotting", "simulation", "report"]),
     *({name} for name in ["packaging", "queries", "runtime", "codegen"]),

@@ -7,6 +7,7 @@ import os
 from dataclasses import replace
 from fractions import Fraction
 
+from piec.audit.check import audit
 from piec.errors import CertificateError, ProofError
 from piec.files import write_whole
 from piec.pie.atoms import Norm
@@ -47,7 +48,9 @@ class Certificate:
         """With the claim that the checker derives from the proof."""
         system = subject(system, analysis)
         claim = derive(system, ranges, analysis, proof)
-        return Certificate(Document(system, ranges, analysis, claim, proof))
+        document = Document(system, ranges, analysis, claim, proof)
+        audit(layout.dump(document))
+        return Certificate(document)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Certificate:
@@ -76,6 +79,7 @@ class Certificate:
         for name, claimed, found in zip(Claim._fields, claim, derived, strict=True):
             if claimed != found:
                 raise ProofError(f"the claimed {name} is not the one that the proof gives")
+        audit(layout.dump(self.document))
 
     def is_about(self, system: System) -> bool:
         """Whether this is the stored system, whatever the defaults of its parameters."""
