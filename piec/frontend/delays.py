@@ -71,7 +71,7 @@ def _transport(
         what = "the number of space variables, with one for delayed fields,"
         require(k + 1, MAX_AXES, what, "delay only ODE states, point values or integrals")
         draft.axes.append(Axis(draft.new_name("s")))
-    past = draft.new_state(f"{signal.field}_past", (*signal.free, k))
+    past = draft.new_state(f"{signal.field}_past", (*signal.free, k), "past")
     slope = past.with_slot(Slot(k, "multiply", k, 1))
     speed = draft.axes[k].length / duration
     draft.dynamics[past.field] = Line(forms.single(slope, -speed), location)

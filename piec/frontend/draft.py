@@ -37,6 +37,8 @@ class Draft:
     outputs: dict[str, Line] = field(default_factory=dict)
     #: The states that stand for time derivatives of states of second order.
     velocities: dict[str, str] = field(default_factory=dict)
+    #: See `Field.added`.
+    added: dict[str, str] = field(default_factory=dict)
     guards: list[Guard] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -64,12 +66,12 @@ class Draft:
         others = [named.name for named in self.axes] + [p.name for p in self.scalars.parameters]
         return fresh(wish, [*self.states, *self.inputs, *others])
 
-    def new_state(self, wish: str, axes: Component) -> Signal:
+    def new_state(self, wish: str, axes: Component, why: str) -> Signal:
         """Add a state under a name that nothing else has."""
         what = "the number of states, with velocities and delay lines,"
         require(len(self.states) + 1, MAX_STATES, what, "use fewer states or delays")
         name = self.new_name(wish)
-        self.states[name] = axes
+        self.states[name], self.added[name] = axes, why
         return forms.plain(name, axes)
 
     def orders(self) -> dict[tuple[str, int], int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from piec.errors import SpecError
 from piec.frontend.entries import entries, paired, scalar
 from piec.frontend.location import at, caller, shorten
 from piec.frontend.numbers import real
+from piec.frontend.spec import Interval, Spec, Statement, Unknown
 from piec.limits import MAX_AXES, MAX_STATES, require
 from piec.pie.system import System
 
-__all__ = ["Model"]
+__all__ = ["Interval", "Model"]
 
 
 class ParameterSymbol(sympy.Symbol):  # type: ignore[misc]
@@ -28,32 +29,6 @@ class ParameterSymbol(sympy.Symbol):  # type: ignore[misc]
 
     __slots__ = ()
     _diff_wrt = False
-
-
-@dataclass(frozen=True)
-class Interval:
-    symbol: sympy.Symbol
-    low: sympy.Expr
-    high: sympy.Expr
-    location: str
-
-
-@dataclass(frozen=True)
-class Unknown:
-    """A scalar state, disturbance or control; `axes` are in the order of its arguments."""
-
-    name: str
-    kind: str
-    function: sympy.FunctionClass
-    axes: tuple[int, ...]
-    location: str
-
-
-@dataclass(frozen=True)
-class Statement:
-    lhs: sympy.Expr
-    rhs: sympy.Expr
-    location: str
 
 
 class Model:
@@ -74,6 +49,7 @@ class Model:
         self._equations: list[Statement] = []
         self._boundaries: list[Statement] = []
         self._outputs: dict[str, Statement] = {}
+        self._measurements: dict[str, Statement] = {}
         #: Set where the model was given in standard form, and needs no normalising.
         self._system: System | None = None
 
@@ -124,16 +100,46 @@ class Model:
 
     def output(self, name: str, expr: Any) -> None:
         """An output of the gain analyses: a number, a field, or a column of them."""
+        self._signal(self._outputs, name, expr)
+
+    def measurement(self, name: str, expr: Any) -> None:
+        """What a controller or an observer sees. Only `design` reads it."""
+        self._signal(self._measurements, name, expr)
+
+    def _signal(self, group: dict[str, Statement], name: str, expr: Any) -> None:
         with at(location := caller()):
             _check_name(name)
             values = entries(expr)
-            count = len(self._outputs) + len(values)
-            require(count, MAX_STATES, "the number of outputs", "remove some")
+            require(len(group) + len(values), MAX_STATES, "the number of outputs", "remove some")
             for k, value in enumerate(values):
                 label = name if len(values) == 1 else f"{name}[{k}]"
-                if label in self._outputs:
-                    raise SpecError(f"there is already an output {label}; rename one")
-                self._outputs[label] = Statement(value, sympy.S.Zero, location)
+                if label in self._outputs or label in self._measurements:
+                    kind = "an output" if label in self._outputs else "a measurement"
+                    raise SpecError(f"there is already {kind} {label}; rename one")
+                group[label] = Statement(value, sympy.S.Zero, location)
+
+    def _spec(self, plant: bool = False) -> Spec:
+        """What was recorded. In a `plant`, controls are disturbances and measurements outputs."""
+        unknowns = self._unknowns
+        if plant:
+            controls = [replace(u, kind="disturbance") for u in unknowns if u.kind == "control"]
+            unknowns = [u for u in unknowns if u.kind != "control"] + controls
+        return Spec(
+            time=self.time,
+            intervals=tuple(self._intervals),
+            parameters={p: fmpq(1) if d is None else d for p, d in self._parameters.items()},
+            unknowns=tuple(unknowns),
+            equations=tuple(self._equations),
+            boundaries=tuple(self._boundaries),
+            outputs=self._outputs | (self._measurements if plant else {}),
+            location=self._location,
+            parts={},
+            notes=tuple(
+                f"The parameter {symbol} has no default, so it is 1 unless you set it."
+                for symbol, default in self._parameters.items()
+                if default is None
+            ),
+        )
 
     def _declare(self, name: str, location: str) -> None:
         _check_name(name)

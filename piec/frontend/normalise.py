@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import astuple, replace
 
 from piec.algebra.domain import Component
-from piec.algebra.scalars import ONE, Scalar, used_parameters
+from piec.algebra.scalars import Scalar, used_parameters
 from piec.errors import SpecError
 from piec.frontend import forms
 from piec.frontend.conditions import check_counts
@@ -15,30 +15,36 @@ from piec.frontend.draft import Draft, Line
 from piec.frontend.model import Model
 from piec.frontend.numbers import Scalars
 from piec.frontend.rates import remove_rates
-from piec.frontend.statements import read_model
+from piec.frontend.spec import Spec
+from piec.frontend.statements import read_spec
 from piec.frontend.velocities import inherit_conditions
+from piec.frontend.written import written
 from piec.pie.system import Expression, Factor, Field, Parameter, System, Term
 
 __all__ = ["normalise"]
 
 
-def normalise(model: Model) -> System:
-    """The model as a system of first order in time, with no delays and no SymPy."""
+def normalise(model: Model, *, plant: bool = False) -> System:
+    """The model as a system of first order in time, with no delays and no SymPy.
+
+    In a `plant`, the controls follow the disturbances, and the measurements the outputs.
+    """
     if model._system is not None:
         return model._system
-    public = [Parameter(p.name, ONE if d is None else d) for p, d in model._parameters.items()]
-    system = _normalise(model, public)
+    spec = model._spec(plant)
+    public = [Parameter(p.name, default) for p, default in spec.parameters.items()]
+    system = _normalise(spec, public)
     used = set().union(*map(used_parameters, _scalars(system)))
     constants = [p for k, p in enumerate(system.parameters) if p.constant and k in used]
     parameters = (*public, *sorted(constants, key=lambda p: p.constant))
     if parameters != system.parameters:
         # Constants were numbered as they were met, and some may have cancelled since.
-        system = _normalise(model, list(parameters))
-    return replace(system, parameters=parameters)
+        system = _normalise(spec, list(parameters))
+    return replace(system, parameters=parameters, written=written(spec))
 
 
-def _normalise(model: Model, parameters: list[Parameter]) -> System:
-    draft = read_model(model, Scalars(parameters))
+def _normalise(spec: Spec, parameters: list[Parameter]) -> System:
+    draft = read_spec(spec, Scalars(parameters))
     remove_delays(draft)
     remove_rates(draft)
     _check_inputs(draft)
@@ -64,7 +70,12 @@ def _system(draft: Draft, orders: Mapping[tuple[str, int], int]) -> System:
 
     def fields(group: dict[str, Component]) -> tuple[Field, ...]:
         return tuple(
-            Field(name, axes, tuple(orders.get((name, k), 0) for k in dimensions))
+            Field(
+                name,
+                axes,
+                tuple(orders.get((name, k), 0) for k in dimensions),
+                draft.added.get(name, ""),
+            )
             for name, axes in group.items()
         )
 

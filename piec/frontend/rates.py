@@ -32,7 +32,7 @@ def _static(draft: Draft, line: Line) -> Line:
         return line
     monomial, first = min(moving, key=lambda key: (key[1].rank, key[0]))
     unit = ONE / moving[monomial, first]
-    state = draft.new_state(f"{first.field}_end", forms.free_axes(line.form))
+    state = draft.new_state(f"{first.field}_end", forms.free_axes(line.form), "end")
     rest: Form = {key: c for key, c in line.form.items() if key not in moving}
     draft.dynamics[state.field] = Line(forms.scale(rest, -unit), line.location)
     value: Form = {(m, s._replace(rate=s.rate - 1)): c * unit for (m, s), c in moving.items()}

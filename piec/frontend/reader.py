@@ -14,8 +14,8 @@ from piec.errors import SpecError
 from piec.frontend import forms
 from piec.frontend.forms import TIME, Form, Signal, Slot
 from piec.frontend.location import shorten
-from piec.frontend.model import Model
 from piec.frontend.numbers import Scalars, real
+from piec.frontend.spec import Spec
 from piec.limits import MAX_AXES, MAX_DEGREE, MAX_ORDER, require
 from piec.pie.system import Action
 
@@ -29,14 +29,14 @@ class _NotPolynomialError(SpecError):
 class Reader:
     """Reads the expressions of one model."""
 
-    def __init__(self, model: Model, scalars: Scalars, axes: Sequence[Axis]) -> None:
-        self._time = model.time
+    def __init__(self, spec: Spec, scalars: Scalars, axes: Sequence[Axis]) -> None:
+        self._time = spec.time
         self._scalars = scalars
         self._axes = axes
-        self._unknowns = {unknown.function: unknown for unknown in model._unknowns}
-        self._parameters = set(model._parameters)
-        self._variables = {interval.symbol: k for k, interval in enumerate(model._intervals)}
-        self._variables[model.time] = TIME
+        self._unknowns = {unknown.function: unknown for unknown in spec.unknowns}
+        self._parameters = set(spec.parameters)
+        self._variables = {interval.symbol: k for k, interval in enumerate(spec.intervals)}
+        self._variables[spec.time] = TIME
         self._declared = self._parameters | set(self._variables)
         self._namesakes = {sympy.Symbol(symbol.name): symbol for symbol in self._parameters}
         self._blanks = [self._variable(sympy.Dummy()) for _ in range(1 + MAX_AXES)]

@@ -12,46 +12,42 @@ from piec.frontend.conditions import Span, check_condition
 from piec.frontend.draft import Draft, Line
 from piec.frontend.forms import Form, Signal
 from piec.frontend.location import at, shorten
-from piec.frontend.model import Interval, Model, Statement
 from piec.frontend.numbers import Scalars, to_sympy
 from piec.frontend.reader import Reader
+from piec.frontend.spec import Interval, Spec, Statement
 
-__all__ = ["read_model"]
+__all__ = ["read_spec"]
 
 
-def read_model(model: Model, scalars: Scalars) -> Draft:
+def read_spec(spec: Spec, scalars: Scalars) -> Draft:
     """The model's equations, conditions and outputs, with a velocity for each second derivative."""
     states, inputs = (
-        {u.name: tuple(sorted(u.axes)) for u in model._unknowns if u.kind == kind}
+        {u.name: tuple(sorted(u.axes)) for u in spec.unknowns if u.kind == kind}
         for kind in ("state", "disturbance")
     )
     if not states:
-        raise SpecError("the model has no state; declare one with model.state", model._location)
-    axes = [_axis(interval, model, scalars) for interval in model._intervals]
+        raise SpecError("the model has no state; declare one with model.state", spec.location)
+    axes = [_axis(interval, spec, scalars) for interval in spec.intervals]
     draft = Draft(scalars, axes, states, inputs)
+    draft.notes += spec.notes
     draft.notes += [
-        f"The parameter {symbol} has no default, so it is 1 unless you set it."
-        for symbol, default in model._parameters.items()
-        if default is None
+        f"The control {u.name} is held at zero." for u in spec.unknowns if u.kind == "control"
     ]
-    draft.notes += [
-        f"The control {u.name} is held at zero." for u in model._unknowns if u.kind == "control"
-    ]
-    reading = _Reading(draft, Reader(model, scalars, axes))
-    for statement in model._equations:
+    reading = _Reading(draft, Reader(spec, scalars, axes))
+    for statement in spec.equations:
         with at(statement.location):
             reading.equation(statement)
-    for unknown in model._unknowns:
+    for unknown in spec.unknowns:
         if unknown.kind == "state" and unknown.name not in draft.dynamics:
             name = unknown.name
             raise SpecError(
                 f"the state {name} has no equation; add model.equation({name}.diff(t), ...)",
                 unknown.location,
             )
-    for statement in model._boundaries:
+    for statement in spec.boundaries:
         with at(statement.location):
             reading.boundary(statement)
-    for name, statement in model._outputs.items():
+    for name, statement in spec.outputs.items():
         with at(statement.location):
             draft.outputs[name] = Line(reading.sides(statement)[0], statement.location)
     draft.dynamics = {name: draft.dynamics[name] for name in states}
@@ -59,9 +55,9 @@ def read_model(model: Model, scalars: Scalars) -> Draft:
     return draft
 
 
-def _axis(interval: Interval, model: Model, scalars: Scalars) -> Axis:
+def _axis(interval: Interval, spec: Spec, scalars: Scalars) -> Axis:
     name, shown = interval.symbol.name, f"[{shorten(interval.low)}, {shorten(interval.high)}]"
-    known = {symbol.name for symbol in model._parameters}
+    known = {symbol.name for symbol in spec.parameters}
     with at(interval.location):
         symbols = interval.low.free_symbols | interval.high.free_symbols
         if stray := sorted({symbol.name for symbol in symbols} - known):
@@ -168,7 +164,7 @@ def _add_velocities(draft: Draft, displacements: list[str]) -> None:
     for name in displacements:
         line = draft.dynamics[name]
         with at(line.location):
-            velocity = draft.new_state(f"{name}_t", draft.states[name])
+            velocity = draft.new_state(f"{name}_t", draft.states[name], "velocity")
         velocities[name] = velocity.field
         draft.dynamics[name] = Line(forms.single(velocity), line.location)
         draft.dynamics[velocity.field] = line
