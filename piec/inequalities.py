@@ -11,18 +11,17 @@ from piec.algebra.scalars import ONE
 from piec.driver import build_problem
 from piec.errors import InputError, OperatorError
 from piec.frontend.location import shorten
-from piec.ir.nodes import Decision, Node
+from piec.ir.nodes import Decision, Node, Variable
 from piec.limits import MAX_LEVEL, require
 from piec.lpi.builder import Program
-from piec.lpi.problem import Problem
 from piec.operators import cones, decisions
 from piec.operators.decisions import Constraint, OperatorExpression, ScalarExpression
 from piec.operators.domain import Domain, Space, operator_errors
-from piec.operators.faces import Face
 from piec.operators.pi import PI
-from piec.operators.posing import Inequality, homogeneous, pose
+from piec.operators.posing import PosedLpi, Requirement, homogeneous
 from piec.operators.solution import LPISolution
 from piec.operators.standard import with_defaults
+from piec.runtime.module import Module
 from piec.runtime.package import Package
 
 __all__ = ["LPI"]
@@ -56,9 +55,10 @@ class LPI:
         self.domain, self._reduce = domain, reduce
         self._program = Program(domain._box)
         self._unit = self._program.variable("1", positive=True)
-        self._inequalities: list[Inequality] = []
-        self._sign = 0
-        self._compiled: tuple[Problem, Face, Package] | None = None
+        self._declared: set[Variable] = set()
+        self._requirements: list[Requirement] = []
+        self._objective: tuple[Node, int] | None = None
+        self._compiled: tuple[PosedLpi, Module] | None = None
 
     def _changed(self) -> Program:
         self._compiled = None
@@ -69,17 +69,24 @@ class LPI:
             raise OperatorError(f"{shorten(repr(space))} is not a nonzero space on {self.domain}")
         return space._core
 
-    def _own(self, node: Node) -> Node:
+    def _homogeneous(self, node: Node) -> Node:
         if node.box != self.domain._box:
             raise OperatorError(f"the expression is not on {self.domain}")
-        used = {part.variable for part in node.walk() if isinstance(part, Decision)}
-        if stray := used - set(self._program.variables):
-            raise OperatorError(f"the variable {stray.pop().name} belongs to another LPI")
-        return homogeneous(node, self._unit)
+        if stray := [v for v in node.variables() if v not in self._declared]:
+            raise OperatorError(f"the variable {stray[0].name} belongs to another LPI")
+        return homogeneous(cones.in_matrices(node), self._unit)
+
+    def _declare(self, variable: cones.OperatorVariable) -> OperatorExpression:
+        self._declared.add(variable)
+        node = variable.definition
+        return OperatorExpression(
+            self.domain, Decision(node.box, node.target, node.source, variable)
+        )
 
     def scalar(self, name: str = "g") -> ScalarExpression:
         """A real number of either sign."""
-        return ScalarExpression(self.domain, {self._changed().variable(name): ONE})
+        self._declared.add(variable := self._changed().variable(name))
+        return ScalarExpression(self.domain, {variable: ONE})
 
     def operator(
         self, target: Space, source: Space | None = None, degree: int = 1, *, name: str = "Q"
@@ -87,19 +94,22 @@ class LPI:
         """Any operator whose kernels have total degree at most `degree`."""
         spaces = self._space(target), self._space(target if source is None else source)
         node = cones.indefinite(self._changed(), name, *spaces, _level(degree))
-        return OperatorExpression(self.domain, node)
+        return self._declare(cones.OperatorVariable(name, definition=node))
 
     def positive(
         self, space: Space, level: int = 0, *, cone: str = "graded", name: str = "P"
     ) -> OperatorExpression:
         """An operator P >= 0 of a graded level, or in the paper's Omega_level with "omega"."""
-        box, own, level = self.domain._box, self._space(space), _level(level, cone)
+        box, core, level = self.domain._box, self._space(space), _level(level, cone)
         if cone == "omega":
-            grams = cones.omega(box, own, level)
+            grams = cones.omega(box, core, level)
         else:
-            graded = cones.Graded(Operator.identity(box, own))
+            graded = cones.Graded(Operator.identity(box, core))
             grams = graded.grams(graded.plain, level)
-        return OperatorExpression(self.domain, cones.positive(self._changed(), name, own, grams))
+        node = cones.positive(self._changed(), core, grams)
+        return self._declare(
+            cones.OperatorVariable(name, positive=True, definition=node, grams=grams)
+        )
 
     @staticmethod
     def block(rows: Sequence[Sequence[Any]]) -> OperatorExpression:
@@ -123,11 +133,13 @@ class LPI:
             raise InputError(
                 f"{shorten(repr(constraint))} is no constraint; compare with >=, <= or =="
             )
-        node = self._own(constraint.difference)
+        written = constraint.difference
+        node = self._homogeneous(written)
         if constraint.equality:
             if (level, cone) != (None, "graded") or state is not None:
                 raise InputError("an equation has no slack, so it takes no level, cone or state")
             self._changed().require_zero(node, symmetric=False)
+            self._requirements.append(Requirement(written, node, "zero", None, None))
             return
         if level is not None or cone != "graded":
             _level(level, cone)
@@ -138,9 +150,8 @@ class LPI:
         ):
             raise OperatorError(f"a state is a PI operator on {space}, for the graded cone")
         self._changed()
-        self._inequalities.append(
-            Inequality(node, cone, level, None if state is None else state._core)
-        )
+        core = None if state is None else state._core
+        self._requirements.append(Requirement(written, node, cone, level, core))
 
     def minimise(self, objective: ScalarExpression) -> None:
         self._aim(objective, 1)
@@ -151,34 +162,40 @@ class LPI:
     def _aim(self, objective: ScalarExpression, sign: int) -> None:
         if not isinstance(objective, ScalarExpression):
             raise InputError("the objective must be a number that is linear in scalar variables")
-        if self._sign:
+        if self._objective:
             raise InputError("this LPI already has an objective")
-        self._own(objective._operator()._node)
-        cost = self.scalar("cost")
-        self._program.objective, self._sign = (self._program.variables[-1], self._unit), sign
-        self.require(cost == sign * objective)
+        written = objective._operator()._node
+        node, program = self._homogeneous(written), self._changed()
+        cost = program.variable("cost")
+        program.require_zero(program.times(cost, node.source) - node * sign, symmetric=False)
+        program.objective, self._objective = (cost, self._unit), (written, sign)
 
-    def _build(self) -> tuple[Problem, Face, Package]:
+    def _build(self) -> tuple[PosedLpi, Module]:
         if self._compiled is None:
-            if not (self._inequalities or self._program.equations):
+            if not (self._requirements or self._objective):
                 raise InputError("the LPI has no constraint; add one with require(...)")
-            arguments = self._program, self._unit, self._inequalities, self._parameters
-            problem, face = pose(*arguments, self._reduce)
-            self._compiled = problem, face, build_problem(problem, "lpi")
+            posed = PosedLpi(
+                self._program,
+                self._unit,
+                frozenset(self._declared),
+                tuple(self._requirements),
+                self._objective,
+                self._parameters,
+                self._reduce,
+            )
+            self._compiled = posed, Module(posed.problem([posed.rungs[0]]), posed.rungs)
         return self._compiled
 
     def compile(
         self, output: str | os.PathLike[str] | None = None, *, name: str = "lpi"
     ) -> Package:
         """The generated package, for `search`, `sweep` and `assemble`; `output/name` if given."""
-        problem, _, package = self._build()
-        return package if (output, name) == (None, "lpi") else build_problem(problem, name, output)
+        posed, _ = self._build()
+        return build_problem(posed.problem(posed.rungs), name, output)
 
     def solve(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> LPISolution:
-        """Compile, unless that is done, and solve. It takes what a package's `solve` takes."""
-        _, face, package = self._build()
+        """Climb the ladder of slacks. It takes what a package's `solve` takes."""
+        posed, module = self._build()
         if isinstance(values, Mapping):
             values = {getattr(key, "name", key): value for key, value in values.items()}
-        return LPISolution(
-            package.solve(values, **keywords), face, self._unit, self._sign, self._parameters
-        )
+        return LPISolution(module.solve(values, **keywords), posed)

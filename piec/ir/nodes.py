@@ -58,6 +58,10 @@ class Node:
         for child in self.children:
             yield from child.walk()
 
+    def variables(self) -> list[Variable]:
+        """Those that occur, in order."""
+        return list(dict.fromkeys(n.variable for n in self.walk() if isinstance(n, Decision)))
+
     def __add__(self, other: Node) -> Node:
         _match(self, other, self.target, other.target, "add")
         _match(self, other, self.source, other.source, "add")
@@ -153,9 +157,6 @@ class Scale(Unary):
 
 class Adjoint(Unary):
     """In the inner product of L2 on the user's box."""
-
-
-Unknown = Decision
 
 
 def constant(operator: Operator, name: str) -> Constant:

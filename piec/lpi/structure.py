@@ -7,11 +7,9 @@ A wrong guess here can lose a certificate, but never forge one.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
-import numpy as np
 from flint import fmpq
 
 from piec.lpi.analysis import Analysis
@@ -19,13 +17,9 @@ from piec.lpi.ansatz import Atlas, Shape, Structure
 from piec.lpi.balance import Balance, balance
 from piec.lpi.bases import head
 from piec.lpi.dissipation import Dissipation
-from piec.lpi.lower import lower
+from piec.lpi.faces import centre, interior, vanished
 from piec.lpi.orders import bounded_families, possible_families
-from piec.pie.atoms import Ansatz, Atom, Block, Norm
-from piec.sdp.sdp import Sdp, blocks_of
-
-Key = TypeVar("Key")
-_POSITIVE_MARGIN, _VANISHED, _DOUBTFUL = 1e-7, 1e-6, 1e-2
+from piec.pie.atoms import Ansatz, Atom, Norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +40,6 @@ class Probe:
         self.analysis.state(lpi)
         return lpi
 
-    def _diagonals(self, ansatz: Ansatz, relaxed: bool) -> list[np.ndarray] | None:
-        """Of each Gram block, or None if the margin is positive."""
-        program = replace(self.lpi(ansatz, relaxed).program, objective=None)
-        tables, _ = lower(program, self.point)
-        outcome = Sdp(tables).solve(warm=False, early=False)
-        if outcome.margin > _POSITIVE_MARGIN:
-            return None
-        x = np.zeros(tables.columns) if outcome.x is None else outcome.x
-        return [block.diagonal() for block in blocks_of(tables, x)]
-
     def offered(self, norm: Norm) -> Structure:
         """Every family that V and the slack could use."""
         pie, nonzero = self.atlas.pie, self.atlas.nonzero
@@ -68,15 +52,18 @@ class Probe:
         essential = {(side, part.atom) for side in (0, 1) for part in norm}
         while True:
             ansatz = self.atlas.pruned(self.atlas.draft(structure, shape)[0])
-            if (diagonals := self._diagonals(ansatz, relaxed=True)) is None:
+            program = self.lpi(ansatz, relaxed=True).program
+            if (found := centre(program, self.point)).interior:
                 return structure
             sizes: dict[tuple[int, Atom], float] = {}
+            grams = (v for v in program.variables if v.positive)
             for n, block in enumerate((*ansatz.lyapunov, *ansatz.slack)):
-                for atom, size in zip(block.atoms, diagonals[n], strict=True):
+                X = next(grams)
+                for i, atom in enumerate(block.atoms):
                     if block.weight is None and atom == head(atom):
-                        key = int(n >= len(ansatz.lyapunov)), atom
+                        key, size = (int(n >= len(ansatz.lyapunov)), atom), found.diagonal[X, i]
                         sizes[key] = min(size, sizes.get(key, size))
-            gone = _vanished(sizes)
+            gone = vanished(sizes)
             if not gone or gone & essential:
                 return None
             sides = enumerate((structure.lyapunov, structure.slack))
@@ -85,21 +72,12 @@ class Probe:
 
     def weakened(self, ansatz: Ansatz) -> Ansatz | None:
         """Without the slack atoms that the system itself, which may not decay, cannot dominate."""
-        while (diagonals := self._diagonals(ansatz, relaxed=False)) is not None:
-            sizes = {(n, i): d for n, block in enumerate(diagonals) for i, d in enumerate(block)}
-            gone, start = _vanished(sizes), len(ansatz.lyapunov)
-            if not gone or any(n < start for n, _ in gone):
-                return None
-            slack = (
-                Block(tuple(a for i, a in enumerate(b.atoms) if (n, i) not in gone), b.weight)
-                for n, b in enumerate(ansatz.slack, start)
-            )
-            ansatz = ansatz._replace(slack=tuple(block for block in slack if block.atoms))
-        return ansatz
-
-
-def _vanished(sizes: dict[Key, float]) -> set[Key]:
-    """Those at rounding level; or, as some vanish only slowly, the smallest."""
-    least = min(sizes.values())
-    limit = _VANISHED if least < _VANISHED else min(2 * least, _DOUBTFUL)
-    return {key for key, size in sizes.items() if size < limit}
+        program, start = self.lpi(ansatz).program, len(ansatz.lyapunov)
+        grams = [v for v in program.variables if v.positive]
+        if (face := interior(program, self.point, essential=grams[:start])) is None:
+            return None
+        slack = (
+            block._replace(atoms=tuple(block.atoms[i] for i in face.kept[X]))
+            for block, X in zip(ansatz.slack, grams[start:], strict=False)
+        )
+        return ansatz._replace(slack=tuple(block for block in slack if block.atoms))

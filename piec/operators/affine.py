@@ -8,10 +8,12 @@ from math import comb, prod
 from typing import TypeAlias
 
 from piec.algebra import tensors
-from piec.algebra.axis import MULTIPLIER, Monomial, monomial
+from piec.algebra.axis import LOWER, MULTIPLIER, Monomial, monomial
 from piec.algebra.domain import Axis, Box, Component
+from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Scalar
 from piec.algebra.tensors import Tensor
+from piec.pie.system import Action, Expression, Factor, Term
 
 #: The coefficient of each product of monomials, one for each axis.
 Expansion: TypeAlias = Mapping[tuple[Monomial, ...], Scalar]
@@ -46,6 +48,21 @@ def to_user(box: Box, tensor: Tensor, source: Component) -> Expansion:
             for key, d in monomial_to_user(keys[k], axis, k in source).items()
         )
     return expansion
+
+
+def expressions(operator: Operator) -> tuple[Expression, ...]:
+    """Each row in the user's variables, with the components of the argument as its fields."""
+    rows: list[list[Term]] = [[] for _ in operator.target]
+    for (i, j), entry in sorted(operator.entries.items()):
+        source = operator.source[j]
+        for keys, c in to_user(operator.box, entry, source).items():
+            factors = []
+            for k, (part, power, inner) in enumerate(keys):
+                integral: Action = "lower" if part == LOWER else "full"
+                action = integral if k in source and part != MULTIPLIER else "multiply"
+                factors.append(Factor(action, 0, power, inner))
+            rows[i].append(Term(c, j, tuple(factors)))
+    return tuple(map(Expression, operator.target, map(tuple, rows)))
 
 
 def to_unit(box: Box, expansion: Expansion, source: Component) -> Tensor:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 from piec.algebra import axis, tensors
 from piec.algebra.axis import Scaled, in_source, legendre
 from piec.algebra.domain import Box, Component, Space
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE
-from piec.ir.nodes import Node, constant, total
+from piec.ir.nodes import Decision, Node, Variable, constant, rewrite, total
 from piec.lpi.ansatz import generic_images, independent
 from piec.lpi.balance import Balance
 from piec.lpi.bases import cone
@@ -25,25 +24,49 @@ from piec.pie.system import Field
 BASIS = "Z"
 
 
-class Gram(NamedTuple):
+class Gram:
     """Z* X w Z with X positive, where w has a factor x(1 - x) for each axis in `weight`."""
 
-    Z: Operator
-    weight: tuple[int, ...]
-    #: What the rows of Z are, in a graded basis.
-    atoms: tuple[Atom, ...] = ()
+    def __init__(self, Z: Operator, weight: tuple[int, ...], atoms: tuple[Atom, ...] = ()) -> None:
+        #: In a graded basis, `atoms` are what the rows of Z are.
+        self.Z, self.weight, self.atoms = Z, weight, atoms
+        self.X = Variable("X", len(Z.target), len(Z.target), positive=True)
 
 
-def positive(program: Program, name: str, space: Space, grams: Sequence[Gram]) -> Node:
-    """The sum of some Gram forms, each with a new variable."""
+def positive(program: Program, space: Space, grams: Sequence[Gram]) -> Node:
+    """The sum of some Gram forms, whose matrices join the program."""
     terms = []
-    for n, (Z, weight, _) in enumerate(grams):
-        weighted = Z
-        for k in weight:
+    for gram in grams:
+        Z = weighted = gram.Z
+        for k in gram.weight:
             weighted = weighted.then(k, axis.axis(axis.X - axis.X**2))
-        X = program.matrix(f"{name}{n}", Z.target, Z.target, positive=True)
+        program.variables.append(gram.X)
+        X = Decision(program.box, Z.target, Z.target, gram.X)
         terms.append(constant(Z, BASIS).adjoint() @ X @ constant(weighted, BASIS))
     return total(Operator(program.box, space, space, {}), terms)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OperatorVariable(Variable):
+    """A user's unknown operator. Its `definition` is in matrices; a positive one has `grams`."""
+
+    definition: Node
+    grams: Sequence[Gram] = ()
+
+    @property
+    def self_adjoint(self) -> bool:
+        return self.positive
+
+
+def in_matrices(node: Node) -> Node:
+    """With each unknown operator replaced by its definition."""
+
+    def defined(part: Node) -> Node:
+        if isinstance(part, Decision) and isinstance(part.variable, OperatorVariable):
+            return part.variable.definition
+        return part
+
+    return rewrite(node, defined)
 
 
 def _axis_kernels(outer: bool, inner: bool, degree: int) -> Iterator[tuple[Scaled, int]]:
@@ -66,9 +89,9 @@ def _kernel_basis(box: Box, target: Component, source: Space, degree: int) -> Op
     """One row for each member of a basis of the kernels of total degree at most `degree`."""
     terms = [
         (j, tensors.term(ONE, (factor for factor, _ in choice)))
-        for j, own in enumerate(source)
+        for j, axes in enumerate(source)
         for choice in product(
-            *(_axis_kernels(k in target, k in own, degree) for k in range(len(box.axes)))
+            *(_axis_kernels(k in target, k in axes, degree) for k in range(len(box.axes)))
         )
         if sum(power for _, power in choice) <= degree
     ]
@@ -87,7 +110,7 @@ def indefinite(program: Program, name: str, target: Space, source: Space, degree
     """Any operator whose kernels have total degree at most `degree`."""
     identity, terms = Operator.identity(program.box, target), []
     for n, component in enumerate(dict.fromkeys(target)):
-        rows = [i for i, own in enumerate(target) if own == component]
+        rows = [i for i, axes in enumerate(target) if axes == component]
         place = identity.block(range(len(target)), rows)
         Z = _kernel_basis(program.box, component, source, degree)
         X = program.matrix(f"{name}{n}", place.source, Z.target)
@@ -115,7 +138,7 @@ class Graded:
     ) -> list[Gram]:
         """The cone of one level, without the atoms that are unusable or depend on earlier ones."""
         box, zeros = self.state.box, (0.0,) * len(self._rows)
-        fields = [Field("", own, (0,) * len(box.axes)) for own in self.state.target]
+        fields = [Field("", axes, (0,) * len(box.axes)) for axes in self.state.target]
         even, grams = Balance(zeros, zeros, 0.0), []
         # Polynomials add nothing to a form in real numbers alone.
         levels = [level if any(self.state.source) else 0] * len(fields)

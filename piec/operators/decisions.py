@@ -104,11 +104,11 @@ class ScalarExpression(Affine):
         self.domain, self._terms = domain, terms
 
     def _on(self, space: Space) -> Node:
-        box, own = self.domain._box, space._core
-        one = constant(Operator.identity(box, own), PICK)
+        box, core = self.domain._box, space._core
+        one = constant(Operator.identity(box, core), PICK)
         terms = self._terms.items()
         return total(
-            one, [(one if v is None else Decision(box, own, own, v)) * c for v, c in terms]
+            one, [(one if v is None else Decision(box, core, core, v)) * c for v, c in terms]
         )
 
     def _operator(self) -> OperatorExpression:
@@ -212,8 +212,9 @@ def block(rows: Sequence[Sequence[Any]]) -> OperatorExpression:
     """A matrix of expressions, `PI` operators and zeros."""
 
     def outline(cell: Any) -> Any:
-        own = known(cell) if isinstance(cell, Affine) else None
-        return cell if own is None else PI.zero(own.target, own.source)
+        if not isinstance(cell, Affine):
+            return cell
+        return PI.zero(known(cell).target, known(cell).source)
 
     whole = PI.block([list(map(outline, r)) if isinstance(r, list | tuple) else r for r in rows])
     cells = {

@@ -23,13 +23,11 @@ from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Ratio
 from piec.ir.evaluate import evaluate
 from piec.ir.nodes import Constant, Decision, Node, Variable, from_summands, rewrite, summands
-from piec.ir.passes import simplify
-from piec.ir.passes.adjoints import push_adjoints
-from piec.ir.passes.distribute import distribute
+from piec.ir.passes import multiplied_out, simplify
 from piec.limits import MAX_LEVEL
 from piec.lpi.bases import has_trace, heads
 from piec.lpi.builder import Program
-from piec.lpi.lower import generic_point, lower
+from piec.lpi.lower import generic_point, unspanned
 from piec.operators.cones import Graded, Gram, positive
 from piec.operators.decisions import GIVEN, PICK
 from piec.pie.atoms import Atom, Step
@@ -66,11 +64,7 @@ def _orders(entry: tensors.Tensor) -> set[tuple[int, ...]]:
 def _freed(node: Node) -> tuple[Node, list[Variable]]:
     """E + E* at arbitrary parameter values, with no variable held positive."""
     point = generic_point(len(node.box.parameters))
-    free = {
-        n.variable: replace(n.variable, positive=False)
-        for n in node.walk()
-        if isinstance(n, Decision)
-    }
+    free = {v: replace(v, positive=False) for v in node.variables()}
     node = rewrite(
         node, lambda n: replace(n, variable=free[n.variable]) if isinstance(n, Decision) else n
     )
@@ -81,7 +75,7 @@ def _freed(node: Node) -> tuple[Node, list[Variable]]:
 def _states(node: Node) -> Iterator[Operator]:
     """The user's operators that act first in some term, such as T in A* P T."""
     found: list[Operator] = []
-    terms = sorted(summands(distribute(push_adjoints(node))), key=lambda term: -len(term[1]))
+    terms = sorted(summands(multiplied_out(node)), key=lambda term: -len(term[1]))
     for _, factors in terms:
         tail: list[Operator] = []
         for factor in reversed(factors):
@@ -107,8 +101,8 @@ class SlackBases:
         rest = Operator.identity(state.box, state.source).block(unseen)
         self.graded = Graded(Operator.stack(state.box, state.source, [state.block(rows), rest]))
         self._sums = [
-            [tuple(map(int.__add__, p, q)) for p, q in combinations_with_replacement(own, 2)]
-            for own in orders
+            [tuple(map(int.__add__, p, q)) for p, q in combinations_with_replacement(points, 2)]
+            for points in orders
         ]
         self._verdicts: dict[Atom, bool] = {}
         self._families = [family for u in self.graded.plain for family in self._heads(u)]
@@ -118,11 +112,11 @@ class SlackBases:
         if atom not in self._verdicts:
             self._verdicts[atom] = all(
                 any(
-                    all(4 * n >= m for n, m in zip(own, sum_, strict=True))
+                    all(4 * n >= m for n, m in zip(order, sum_, strict=True))
                     for sum_ in self._sums[j]
                 )
                 for (_, j), entry in self.graded.generic.row(atom).entries.items()
-                for own in _orders(entry)
+                for order in _orders(entry)
             )
         return self._verdicts[atom]
 
@@ -149,9 +143,8 @@ class SlackBases:
 def _unmatched(node: Node, variables: list[Variable], grams: list[Gram]) -> int:
     """How many independent parts of E lie outside the span of these Gram forms."""
     program = Program(node.box, variables=list(variables))
-    program.require_zero(node - positive(program, "S", node.source, grams))
-    tables, _ = lower(program, generic_point(len(node.box.parameters)))
-    return tables.rows - tables.fixed_rank
+    program.require_zero(node - positive(program, node.source, grams))
+    return unspanned(program, generic_point(len(node.box.parameters)))
 
 
 def choose(expression: Node, state: Operator | None) -> tuple[SlackBases, int]:
@@ -164,7 +157,7 @@ def choose(expression: Node, state: Operator | None) -> tuple[SlackBases, int]:
     }
     sample = evaluate(node, values).entries
     orders = [_orders(sample.get((j, j), {})) for j in range(len(node.source))]
-    slacks = [SlackBases(own, orders) for own in ([state] if state else _states(expression))]
+    slacks = [SlackBases(S, orders) for S in ([state] if state else _states(expression))]
     # An atom's degree grows with its level, and a product of two has the sum of their degrees.
     degrees = (sum(f.degree for f in factors) for entry in sample.values() for factors in entry)
     tried = []

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 from piec.algebra import scalars
 from piec.algebra.scalars import ONE, rational
 from piec.errors import InputError, ProofError
 from piec.ir.evaluate import evaluate
-from piec.ir.nodes import Decision, Variable
+from piec.operators.cones import in_matrices
 from piec.operators.decisions import Affine, ScalarExpression
-from piec.operators.faces import Face
 from piec.operators.pi import PI
-from piec.pie.system import Parameter
+from piec.operators.posing import PosedLpi
 from piec.queries.result import Result
 
 __all__ = ["LPISolution"]
@@ -22,33 +20,32 @@ __all__ = ["LPISolution"]
 class LPISolution:
     """`solution[expression]` is a float for a scalar, and a `PI` for an operator."""
 
-    def __init__(
-        self, result: Result, face: Face, unit: Variable, sign: int, parameters: Sequence[Parameter]
-    ) -> None:
+    def __init__(self, result: Result, lpi: PosedLpi) -> None:
         self.certified: bool = result.certified
         self.margin: float = result.margin
+        value, objective = result.value, lpi.objective
         #: The objective at a certified point; None without one.
-        self.value = sign * result.value if sign and result.value is not None else None
-        self._x, self._face, self._unit = result.x, face, unit
-        self._point = [rational(result.parameters.get(p.name, p.default)) for p in parameters]
+        self.value = objective[1] * value if objective and value is not None else None
+        self._lpi, self._x = lpi, result.x
+        self._rung, self._point = result._attempt.rung, result._attempt.point
 
     def __getitem__(self, expression: Affine) -> Any:
         if not isinstance(expression, Affine):
             raise InputError("index a solution by a variable, or by an expression in variables")
-        if not self.certified or self._x is None:
+        if self._x is None:
             raise InputError("the LPI is not certified, so its variables have no values")
-        matrices, node = self._face.matrices(self._x), expression._operator()._node
-        used = {part.variable for part in node.walk() if isinstance(part, Decision)}
-        if stray := used - matrices.keys():
-            raise InputError(f"the variable {stray.pop().name} was not in the LPI that was solved")
-        scaled = {v: matrices[v] / matrices[self._unit][0, 0] for v in used}
+        written = expression._operator()._node
+        if stray := [v for v in written.variables() if v not in self._lpi.declared]:
+            raise InputError(f"the variable {stray[0].name} was not in the LPI that was solved")
+        matrices, node = self._lpi.face(self._rung).matrices(self._x), in_matrices(written)
+        scaled = {v: matrices[v] / matrices[self._lpi.unit][0, 0] for v in node.variables()}
         values = {v: [list(map(rational, row)) for row in m.tolist()] for v, m in scaled.items()}
         if isinstance(expression, ScalarExpression):
             terms = (c * (values[v][0][0] if v else ONE) for v, c in expression._terms.items())
             return float(sum(scalars.evaluate(term, self._point) for term in terms))
         return PI._wrap(evaluate(node, values).simplified(), expression.domain)
 
-    def prove(self) -> NoReturn:
+    def prove(self) -> None:
         raise ProofError("certificates cover the built-in analyses, not a user's own LPI")
 
     def __bool__(self) -> bool:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, NoReturn
 import sympy
 
 from piec.algebra import tensors
-from piec.algebra.axis import LOWER, MULTIPLIER
+from piec.algebra.axis import MULTIPLIER
 from piec.algebra.domain import Component
 from piec.algebra.inverse import inverse, multiplier_inverse
 from piec.algebra.operator import Operator, describe
@@ -57,8 +57,8 @@ def _boundary_values(orders: list[int]) -> list[_Value]:
                 for i in across
                 for b in below
                 for a in left
-                for state, own in enumerate(orders)
-                if own == order
+                for state, smoothness in enumerate(orders)
+                if smoothness == order
             ]
     return values
 
@@ -100,18 +100,18 @@ def _operator(domain: Domain, source: Space, B: Any) -> Operator:
 
 
 def _conditions(B: Operator, values: list[_Value], location: str) -> Iterator[Expression]:
-    rows: list[list[Term]] = [[] for _ in B.target]
-    for (i, j), entry in sorted(B.entries.items()):
-        component, state, plain = values[j]
-        for keys, c in affine.to_user(B.box, entry, component).items():
-            factors = []
-            for k, (factor, (part, power, inner)) in enumerate(zip(plain, keys, strict=True)):
-                integral: Action = "lower" if part == LOWER else "full"
-                action = integral if k in component and part != MULTIPLIER else factor.action
-                factors.append(Factor(action, factor.derivative, power, inner))
-            rows[i].append(Term(c, state, tuple(factors)))
-    for component, terms in zip(B.target, rows, strict=True):
-        yield Expression(component, tuple(terms), location)
+    def on_state(term: Term) -> Term:
+        value = values[term.source]
+        factors = (
+            replace(
+                f, action=g.action if f.action == "multiply" else f.action, derivative=g.derivative
+            )
+            for f, g in zip(term.factors, value.factors, strict=True)
+        )
+        return Term(term.coefficient, value.state, tuple(factors))
+
+    for row in affine.expressions(B):
+        yield Expression(row.axes, tuple(map(on_state, row.terms)), location)
 
 
 def _well_posed(system: System, B: Operator, values: list[_Value]) -> Operator:

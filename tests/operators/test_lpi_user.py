@@ -9,7 +9,7 @@ import sympy
 
 import piec
 from piec import LPI, PI, Domain, InputError
-from piec.errors import DegenerateError, LimitError, ProofError
+from piec.errors import DegenerateError, LimitError
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 x, y, r = sympy.symbols("x y r")
@@ -151,8 +151,6 @@ def test_scalars_parameters_and_changes(tmp_path):
     lpi.minimise(a)
     solution = lpi.solve(r=0.25)
     assert (solution.value, solution[r * b / 2 + 1]) == pytest.approx((2, 1.25), abs=1e-4)
-    with pytest.raises(ProofError, match="cover the built-in analyses"):
-        solution.prove()
     with pytest.raises(DegenerateError, match="denominator"):
         lpi.solve(r=0)
     with pytest.raises(InputError):

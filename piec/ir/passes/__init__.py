@@ -16,6 +16,11 @@ from piec.ir.passes.hoist import hoist_parameters
 PIPELINE = (push_adjoints, distribute, fold_constants, hoist_parameters, distribute)
 
 
+def multiplied_out(node: Node) -> Node:
+    """A sum of scaled compositions of the constants and variables as they were written."""
+    return distribute(push_adjoints(node))
+
+
 def simplify(node: Node) -> Node:
     """A sum of terms c(p) L X R, where no parameter touches L or R and either may be absent."""
     for rewrite in PIPELINE:
