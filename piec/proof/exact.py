@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from math import isqrt
 from operator import mul
@@ -44,19 +44,42 @@ def is_zero(operators: Iterable[Operator], axes: int) -> bool:
     return all(total(terms, 0).is_zero() for terms in entries.values())
 
 
+def _connected(matrix: Matrix) -> Iterator[list[int]]:
+    """The sets of rows that nonzero entries join. A symmetric matrix is block diagonal in them."""
+    left = set(range(len(matrix)))
+    while left:
+        part = [min(left)]
+        left.remove(part[0])
+        for i in part:
+            joined = [j for j in left if matrix[i][j]]
+            left.difference_update(joined)
+            part += joined
+        yield sorted(part)
+
+
 def is_semidefinite(matrix: Matrix) -> bool:
     """Whether D X D = L L' + E for a diagonal D and a diagonally dominant E >= 0.
 
-    L is a rounded Cholesky factor. Only the last test must be right for the answer to be.
+    X is symmetric, and L is a rounded Cholesky factor. Only the last test must be right for the
+    answer to be.
     """
-    n = len(matrix)
-    diagonal = [matrix[i][i] for i in range(n)]
+    parts = (_scaled([[matrix[i][j] for j in part] for i in part]) for part in _connected(matrix))
+    return all((L := _cholesky(X)) is not None and _is_dominant(X, L) for X in parts)
+
+
+def _scaled(matrix: Matrix) -> list[list[int]]:
+    """D X D with a diagonal near 4^_PLACES. Each entry is rounded down, by less than 1."""
+    diagonal = [row[i] for i, row in enumerate(matrix)]
     scales = [fmpq(2) ** (_PLACES + (d.q.bit_length() - d.p.bit_length()) // 2) for d in diagonal]
-    # Each entry is below that of D X D by less than 1.
-    X = [
-        [int((x * a * b).floor()) for x, b in zip(row, scales, strict=True)]
+    return [
+        [int((x * a * b).floor()) if x else 0 for x, b in zip(row, scales, strict=True)]
         for row, a in zip(matrix, scales, strict=True)
     ]
+
+
+def _cholesky(X: list[list[int]]) -> list[list[int]] | None:
+    """Of X less a small multiple of the identity, which is left over for E."""
+    n = len(X)
     L: list[list[int]] = []
     for i in range(n):
         row: list[int] = []
@@ -64,9 +87,14 @@ def is_semidefinite(matrix: Matrix) -> bool:
             row.append((X[i][j] - sum(map(mul, row, L[j]))) // L[j][j])
         pivot = X[i][i] - sum(map(mul, row, row)) - (8 * n << _PLACES)
         if pivot <= 0:
-            return False
+            return None
         L.append([*row, isqrt(pivot)])
-    factor = fmpz_mat([row + [0] * (n - len(row)) for row in L])
+    return [row + [0] * (n - len(row)) for row in L]
+
+
+def _is_dominant(X: list[list[int]], L: list[list[int]]) -> bool:
+    """Whether X - L L' is diagonally dominant, however its entries were rounded."""
+    factor, n = fmpz_mat(L), len(X)
     E = (fmpz_mat(X) - factor * factor.transpose()).tolist()
     return all(2 * row[i] >= sum(map(abs, row)) + n for i, row in enumerate(E))
 

@@ -12,6 +12,7 @@ from piec.algebra.axis import MEAN, VOLTERRA
 from piec.algebra.domain import Axis, Box
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, rational
+from piec.proof import exact
 from piec.proof.exact import is_semidefinite, is_zero, root_above, rounded_down
 
 ROWS = st.lists(st.lists(st.integers(-4, 4), min_size=4, max_size=4), min_size=1, max_size=5)
@@ -54,3 +55,21 @@ def test_zero_is_seen_across_different_tensor_products():
     assert is_zero(terms, 2)
     assert not is_zero([*terms, square * rational(Fraction(1, 10**99))], 2)
     assert not is_zero([x, -y], 2)
+
+
+def test_a_wrong_factor_proves_nothing(monkeypatch):
+    monkeypatch.setattr(exact, "_cholesky", lambda X: [[0] * len(X)] * len(X))
+    assert not is_semidefinite([[fmpq(1), fmpq(2)], [fmpq(2), fmpq(1)]])
+    assert is_semidefinite([[fmpq(2), fmpq(1)], [fmpq(1), fmpq(2)]])
+    # The entries round to a dominant matrix, but the matrix itself is indefinite.
+    near = 1 + fmpq(1, 2**400)
+    assert not is_semidefinite([[fmpq(1), near], [near, fmpq(1)]])
+
+
+@pytest.mark.parametrize(("link", "positive"), [(fmpq(7, 10), True), (fmpq(8, 10), False)])
+def test_rows_that_are_joined_through_another_are_tested_together(link, positive):
+    """The least eigenvalue is 1 - sqrt(2) link, though each pair of rows is positive."""
+    matrix = [[fmpq(i == j) for j in range(5)] for i in range(5)]
+    for i, j in ((1, 4), (4, 2)):
+        matrix[i][j] = matrix[j][i] = link
+    assert is_semidefinite(matrix) == positive

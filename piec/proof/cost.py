@@ -1,0 +1,181 @@
+"""The checker's work, estimated from the sizes in a certificate before any of it is done.
+
+A step is about a microsecond. The weights were fitted to timings, and err on the high side. No
+verdict depends on them: they only keep a small file from asking for hours.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from math import prod
+
+from flint import fmpq, fmpz
+
+from piec.algebra.scalars import Scalar, polynomials
+from piec.errors import LimitError
+from piec.pie.atoms import Atom, Step
+from piec.pie.system import Expression, System
+from piec.proof.layout import Document, Leaf, Matrix, Split
+
+#: The steps that any certificate may ask for, and those that each stored number adds.
+MAX_STEPS, STEPS_PER_NUMBER = 10**8, 2000
+#: Arithmetic on numbers of fewer bits costs no more than the call.
+_SHORT = 2000
+
+
+def _leaves(proof: Leaf | Split) -> Iterator[Leaf]:
+    if isinstance(proof, Split):
+        yield from _leaves(proof.below)
+        yield from _leaves(proof.above)
+    else:
+        yield proof
+
+
+def _cuts(proof: Leaf | Split) -> list[fmpq]:
+    return [proof.at, *_cuts(proof.below), *_cuts(proof.above)] if isinstance(proof, Split) else []
+
+
+def _slowdown(bits: int) -> float:
+    return float((1 + bits / _SHORT) ** 1.5)
+
+
+def _common_bits(numbers: Iterable[fmpq]) -> int:
+    """The length of a sum of these numbers, which is over their common denominator."""
+    common, longest, rest = fmpz(1), 0, 0
+    for top, bottom in {(c.p.bit_length(), c.q) for c in numbers}:
+        longest = max(longest, top)
+        if common.bit_length() < 20 * _SHORT:
+            common = common.lcm(bottom)
+        else:
+            rest += bottom.bit_length()
+    return int(longest + common.bit_length() + rest)
+
+
+def _scalar_bits(scalars: Iterable[Scalar], value_bits: int) -> int:
+    """The length of a sum of these scalars, at parameter values of that length."""
+    parts = [part for scalar in set(scalars) for part in polynomials(scalar)]
+    degree = max((sum(powers) for part in parts for powers, _ in part), default=0)
+    return _common_bits(c for part in parts for _, c in part) + degree * value_bits
+
+
+def _rise(expressions: Iterable[Expression], k: int) -> int:
+    factors = (term.factors[k] for expression in expressions for term in expression.terms)
+    return max((factor.power + factor.inner for factor in factors), default=0)
+
+
+class _Estimate:
+    """An atom's kernel along one axis has up to `a` powers of x and `b` powers of s."""
+
+    def __init__(self, system: System, value_bits: int) -> None:
+        self.system, self.axes = system, range(len(system.axes))
+        self.base = [_rise(system.conditions, k) + 1 for k in self.axes]
+        self.rise = [_rise(system.expressions, k) for k in self.axes]
+        self.terms = [term for expression in system.expressions for term in expression.terms]
+        fixed = Counter(
+            (source, k)
+            for condition in system.conditions
+            for source in {term.source for term in condition.terms}
+            for k in self.axes
+            if k not in condition.axes
+        )
+        #: For each field, the components of the PIE's state: boundary values may stay free.
+        self.components = [
+            prod(1 + max(order - fixed[i, k], 0) for k, order in enumerate(field.orders))
+            for i, field in enumerate(system.fields)
+        ]
+        self.orders = [field.orders for field in system.fields]
+        highest = sum(map(max, zip(*self.orders, strict=True))) + sum(self.rise) + 1
+        ends = (end for axis in system.axes for end in (axis.low, axis.high))
+        self.bits = _scalar_bits((term.coefficient for term in self.terms), value_bits)
+        self.bits += highest * _scalar_bits(ends, value_bits)
+
+    def conversion(self) -> float:
+        """Solving the conditions; an integral along an edge adds an unknown for each power."""
+        conditions = self.system.conditions
+        unknowns = sum(
+            prod(term.factors[k].inner + 1 for k in condition.axes) - 1
+            for condition in conditions
+            for term in condition.terms
+        )
+        pieces = sum(prod(order + 1 for order in orders) for orders in self.orders)
+        return 200 * pieces + 5 * len(conditions) ** 2 + 20 * unknowns**3
+
+    def equations(self) -> float:
+        """Expanding every term, at one control point."""
+        monomials = (
+            prod(
+                (order + base + factor.inner) * (order + base + factor.power)
+                for order, base, factor in zip(
+                    self.orders[term.source], self.base, term.factors, strict=True
+                )
+            )
+            + 10 * sum(map(len, polynomials(term.coefficient)))
+            for term in self.terms
+        )
+        return 500 + 5 * sum(monomials)
+
+    def _shape(self, order: int, step: Step, k: int) -> tuple[int, int]:
+        if step.kind == "moment":
+            return step.degree + 1, order + self.base[k] + step.order
+        b = max(order - step.order, 0) + self.base[k]
+        return step.degree + (b if step.kind == "derivative" else 1), b
+
+    def kernels(self, atoms: Sequence[Atom], moved: bool) -> float:
+        """Composing every two steps along each axis, and multiplying the results out."""
+        steps, sizes = 0.0, []
+        for k in self.axes:
+            distinct = {(self.orders[atom.field][k], atom.steps[k]) for atom in atoms}
+            shapes = [self._shape(order, step, k) for order, step in distinct]
+            rise = self.rise[k] * moved
+            areas, widths = sum(a * b for a, b in shapes), sum(b for _, b in shapes)
+            steps += 0.3 * areas * sum((a + rise) * b for a, b in shapes)
+            steps += 3 * widths * (widths + rise * len(shapes)) + 100 * len(shapes) ** 2
+            sizes.append(max((a + b + rise) * b for a, b in shapes))
+        return steps + (0.2 * len(atoms) * prod(sizes) if sizes else 0)
+
+    def products(self, atoms: Sequence[Atom], gram: Matrix) -> float:
+        """Collecting a product for each entry, and the Cholesky factor."""
+        widths = [self.components[atom.field] for atom in atoms]
+        rows = (sum(w for w, c in zip(widths, row, strict=True) if c) for row in gram)
+        return 10 * sum(w * row for w, row in zip(widths, rows, strict=True)) + len(atoms) ** 3 / 20
+
+    def leaf(self, leaf: Leaf) -> float:
+        ansatz, corners = leaf.ansatz, len(leaf.slack)
+        terms = max(len(rate.terms) for rate in self.system.dynamics)
+        algebra = self.conversion() + corners * self.equations()
+        sums = 0.0
+        for block, gram in zip(ansatz.lyapunov, leaf.lyapunov, strict=True):
+            algebra += 2 * corners * self.kernels(block.atoms, moved=True)
+            sums += corners * (2 + terms**0.5) * self.products(block.atoms, gram)
+        if ansatz.lift:
+            algebra += corners * self.kernels(ansatz.lift, moved=True)
+        for n, block in enumerate(ansatz.slack):
+            algebra += self.kernels(block.atoms, moved=False)
+            sums += sum(self.products(block.atoms, grams[n]) for grams in leaf.slack)
+        bits = self.bits + _common_bits(_numbers(leaf))
+        return algebra * _slowdown(self.bits) + (sums + algebra / 20) * _slowdown(bits)
+
+
+def _numbers(leaf: Leaf) -> list[fmpq]:
+    matrices = [leaf.lift, *leaf.lyapunov, *(gram for grams in leaf.slack for gram in grams)]
+    return [*leaf.constants.values(), *(c for m in matrices for row in m for c in row if c)]
+
+
+def steps(document: Document) -> float:
+    """About how many microseconds the check takes."""
+    values = [end for ends in document.ranges for end in ends] + _cuts(document.proof)
+    estimate = _Estimate(document.system, max((c.height_bits() for c in values), default=0))
+    return sum(estimate.leaf(leaf) for leaf in _leaves(document.proof))
+
+
+def require_affordable(document: Document) -> None:
+    """Raise `LimitError` if the check would take far longer than the file's size explains."""
+    stored = sum(len(_numbers(leaf)) for leaf in _leaves(document.proof))
+    work, limit = steps(document), MAX_STEPS + STEPS_PER_NUMBER * stored
+    if work > limit:
+        raise LimitError(
+            f"checking this certificate would take about {work:.0e} steps, past the limit of "
+            f"{limit:.0e} for its size; its degrees, orders, numbers or control points are far "
+            "beyond those that piec writes"
+        )
