@@ -142,10 +142,10 @@ class Graded:
         even, grams = Balance(zeros, zeros, 0.0), []
         # Polynomials add nothing to a form in real numbers alone.
         levels = [level if any(self.state.source) else 0] * len(fields)
-        for atoms, weight in cone(families, fields, levels, False):
-            if offered := list(filter(usable, atoms)):
+        for block in cone(families, fields, levels, False):
+            if offered := list(filter(usable, block.atoms)):
                 kept = independent(self.generic, offered)
                 rows = (self._images.row(a) * (2 * ONE) ** even.exponent(a, False) for a in kept)
                 Z = replace(Operator.stack(box.unit(), self.state.source, rows), box=box)
-                grams.append(Gram(Z, () if weight is None else (weight,), kept))
+                grams.append(Gram(Z, () if block.weight is None else (block.weight,), kept))
         return [gram for gram in grams if gram.atoms]
