@@ -33,10 +33,14 @@ __all__ = ["PIE", "fundamental_state", "pie_of"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PIE:
-    """d/dt (T f) = A f. The states are u = T f, and the fundamental state is f = D(u)."""
+    """d/dt (M T f) = A f. The states are u = T f, and the fundamental state is f = D(u).
+
+    M is what stands under the time derivative. It is usually the identity, and `MT` is then `T`.
+    """
 
     T: PI
     A: PI
+    MT: PI
     _system: System
     _fundamental: tuple[Expression, ...]
 
@@ -46,7 +50,7 @@ class PIE:
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names of the rows of T and A."""
+        """The names of the rows of T."""
         return tuple(state.name for state in self._system.states)
 
     @property
@@ -76,16 +80,30 @@ class PIE:
             for j, e in enumerate(self._fundamental)
         ]
 
+    def _operators(self) -> dict[str, PI]:
+        masses = {} if self.MT is self.T else {"MT": self.MT}
+        return {"T": self.T, **masses, "A": self.A}
+
+    def _remarks(self) -> list[str]:
+        remarks = ["This is the linear part alone."] * bool(self._system.nonlinearities)
+        if any(self._system.measure):
+            remarks.append("Both sides hold the radial weight, which adjoints and norms do not.")
+        return remarks
+
     def __repr__(self) -> str:
-        title = f"d/dt (T f) = A f, where T f = ({', '.join(self.states)}) and"
-        pairs = (self.T, "T"), (self.A, "A")
-        operators = [printing.text(P._core, name, "f", self.domain) for P, name in pairs]
-        return "\n".join(["\n  ".join([title, *self._definitions(Notation())]), *operators])
+        left = "T" if self.MT is self.T else "MT"
+        title = f"d/dt ({left} f) = A f, where T f = ({', '.join(self.states)}) and"
+        lines = ["\n  ".join([title, *self._definitions(Notation())])]
+        lines += [printing.text(P._core, n, "f", self.domain) for n, P in self._operators().items()]
+        return "\n".join([*lines, *self._remarks()])
 
     def latex(self) -> str:
-        pairs = (self.T, "T"), (self.A, "A")
-        operators = [printing.latex(P._core, name, "f", self.domain) for P, name in pairs]
-        return aligned([r"\partial_t (T f) = A f", *self._definitions(Latex()), *operators])
+        left = "T" if self.MT is self.T else Latex().name("MT")
+        lines = [rf"\partial_t ({left} f) = A f", *self._definitions(Latex())]
+        lines += [
+            printing.latex(P._core, n, "f", self.domain) for n, P in self._operators().items()
+        ]
+        return aligned([*lines, *map(Latex().phrase, self._remarks())])
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self.latex()}$"
@@ -132,13 +150,27 @@ def fundamental_state(pie: Pie) -> tuple[Expression, ...]:
     return tuple(_definition(pie, piece) for piece in pie.pieces)
 
 
-def pie_of(model: Model | str | os.PathLike[str]) -> PIE:
-    """The PIE of a model or a spec file, with its disturbances at zero."""
+def pie_of(model: Model | str | os.PathLike[str], *, linear_part: bool = False) -> PIE:
+    """The PIE of a model or a spec file, with its disturbances at zero.
+
+    Terms that no PI operator holds, such as nonlinear ones, are left out only with `linear_part`.
+    """
     if not isinstance(model, Model | str | os.PathLike):
         raise InputError(f"{shorten(repr(model))} is neither a Model nor the path of a spec")
     model = model if isinstance(model, Model) else load(model)
-    pie = convert(without_inputs(normalise(model)))
+    system = normalise(model)
+    if system.nonlinearities and not linear_part:
+        raise InputError(
+            "the model has terms that are nonlinear, vary in time or are not polynomial, and a PIE "
+            "holds none; pie_of(model, linear_part=True) leaves them out"
+        )
+    pie = convert(replace(without_inputs(system), nonlinearities=()))
     symbols = [*(interval.symbol for interval in model._intervals), *model._parameters]
-    domain = Domain._wrap(pie.system.box, pie.system.parameters, symbols)
-    T, A = (PI._wrap(pie.physical(core).simplified(), domain) for core in (pie.T, pie.A))
-    return PIE(T, A, pie.system, fundamental_state(pie))
+    domain = Domain._wrap(system.box, system.parameters, symbols)
+
+    def physical(core: Operator) -> PI:
+        return PI._wrap(pie.physical(core).simplified(), domain)
+
+    T, masses = physical(pie.T), [apply(mass, system.axes, pie.fields) for mass in system.masses]
+    MT = physical(pie.stack(masses)) if masses else T
+    return PIE(T, physical(pie.A), MT, system, fundamental_state(pie))
