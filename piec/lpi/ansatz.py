@@ -16,10 +16,10 @@ from piec.algebra.scalars import evaluate
 from piec.lpi.bases import Levels, cone, head, heads, top_orders
 from piec.lpi.cliques import Clique, Cliques
 from piec.lpi.lower import generic_point
-from piec.lpi.orders import plain_level, slack_level, velocities
-from piec.pie.atoms import Ansatz, Atom, Block, Images, Norm
+from piec.lpi.orders import mass_degree, plain_level, slack_level, velocities
+from piec.pie.atoms import Ansatz, Atom, Block, Images, Norm, plain_atoms
 from piec.pie.convert import Pie
-from piec.pie.norms import norm_name
+from piec.pie.norms import gram_measure, norm_name
 
 
 class Structure(NamedTuple):
@@ -44,10 +44,12 @@ def columns(ansatz: Ansatz) -> int:
     return sum(n * (n + 1) // 2 for n in sizes)
 
 
-def generic_images(rows: Sequence[Operator], parameters: int) -> Images:
+def generic_images(
+    rows: Sequence[Operator], parameters: int, measure: Sequence[int] = ()
+) -> Images:
     """The atoms of these functions, at arbitrary values of the parameters."""
     point = generic_point(parameters)
-    return Images([row.map_scalars(lambda c: evaluate(c, point)) for row in rows])
+    return Images([row.map_scalars(lambda c: evaluate(c, point)) for row in rows], measure)
 
 
 def independent(generic: Images, atoms: Sequence[Atom]) -> tuple[Atom, ...]:
@@ -69,15 +71,17 @@ class Atlas:
 
     @cached_property
     def values(self) -> Images:
-        return Images(self.pie.fields)
+        return Images(self.pie.fields, gram_measure(self.pie.system))
 
     @cached_property
     def rates(self) -> Images:
-        return Images(self.pie.rates)
+        return Images(self.pie.rates, gram_measure(self.pie.system))
 
     @cached_property
     def _generic(self) -> Images:
-        return generic_images(self.pie.fields, len(self.pie.system.parameters))
+        return generic_images(
+            self.pie.fields, len(self.pie.system.parameters), gram_measure(self.pie.system)
+        )
 
     def _cone(
         self, families: Sequence[Atom], level: Levels, cross: bool, cliques: Sequence[Clique] | None
@@ -91,47 +95,45 @@ class Atlas:
         system, norm = self.pie.system, structure.norm
         top = max(top_orders(structure.lyapunov).values())
         outputs = [z for _, z in system.outputs if self.observed]
-        level = top + shape.lyapunov
+        level = top + shape.lyapunov + (mass_degree(system) + 1) // 2
         slack = slack_level(system, norm, structure.slack, level, outputs) + shape.slack
-        still: set[int] = set()
+        velocity: set[int] = set()
         if top and not shape.lyapunov:
             # V is then positive by a Poincare inequality, which needs as many levels as the slack.
             level += shape.slack
             if shape.cross:
-                still = velocities(system, structure.slack)
-        own, shared = shape.cliques or (None, None)
-        lift: tuple[Atom, ...] = ()
-        if norm_name(system, norm) == "strong":
-            doubled = (
-                (
-                    p.field,
-                    [
-                        min(2 * n, m)
-                        for n, m in zip(p.orders, self.pie.orders[p.field], strict=True)
-                    ],
-                )
-                for p in norm
-            )
-            families = list(dict.fromkeys(f for part in doubled for f in heads(*part)))
-            lift = cone(
-                families,
-                system.fields,
-                [2 * (top + shape.lyapunov)] * len(system.fields),
-                shape.cross,
-            )[0].atoms
-        every = range(len(system.fields))
-        lean = plain_level(system, still)
+                velocity = velocities(system, structure.slack)
+        lyapunov_cliques, slack_cliques = shape.cliques or (None, None)
+        every, least = range(len(system.fields)), plain_level(system, velocity)
+        lyapunov_levels = [0 if i in velocity else level for i in every]
+        slack_levels = [least if i in velocity else slack for i in every]
         ansatz = Ansatz(
             norm,
-            self._cone(
-                structure.lyapunov, [0 if i in still else level for i in every], shape.cross, own
-            ),
-            self._cone(
-                structure.slack, [lean if i in still else slack for i in every], shape.cross, shared
-            ),
-            lift,
+            self._cone(structure.lyapunov, lyapunov_levels, shape.cross, lyapunov_cliques),
+            self._cone(structure.slack, slack_levels, shape.cross, slack_cliques),
+            self._lift(norm, level if system.masses else top + shape.lyapunov, shape.cross),
         )
         return ansatz, (level, slack)
+
+    def _lift(self, norm: Norm, level: int, cross: bool) -> tuple[Atom, ...]:
+        """The atoms z of V = <M u, Q z>, where V cannot be differentiated as it stands."""
+        system = self.pie.system
+        if system.masses:
+            # M holds the derivatives of the norm already, and a constraint may need any state.
+            families = plain_atoms(len(system.states), len(system.axes))
+            reach = 2 * (level - max(sum(part.orders) for part in norm)) + sum(gram_measure(system))
+        elif norm_name(system, norm) == "strong":
+            doubled = (
+                (p.field, map(min, (2 * n for n in p.orders), self.pie.orders[p.field]))
+                for p in norm
+            )
+            families = list(
+                dict.fromkeys(f for i, orders in doubled for f in heads(i, list(orders)))
+            )
+            reach = 2 * level
+        else:
+            return ()
+        return cone(families, system.fields, [reach] * len(system.fields), cross)[0].atoms
 
     def pruned(self, ansatz: Ansatz) -> Ansatz:
         def prune(blocks: Sequence[Block]) -> tuple[Block, ...]:

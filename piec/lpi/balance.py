@@ -31,6 +31,8 @@ class Balance:
     sizes: tuple[float, ...]
     rates: tuple[float, ...]
     output: float
+    #: The size of what stands under d/dt in each equation, over that of its state.
+    masses: tuple[float, ...] = ()
 
     def exponent(self, atom: Atom, in_slack: bool) -> int:
         """The power of two by which an atom is scaled."""
@@ -71,12 +73,18 @@ def _strengths(system: System, expression: Expression, point: Sequence[fmpq]) ->
     return found
 
 
+def _half_volume(system: System, axes: Sequence[int], point: Sequence[fmpq]) -> float:
+    """log2 of the norm of the function 1, roughly."""
+    radii = (system.axes[k].high ** n for k, n in enumerate(system.measure) if k in axes)
+    return log2(float(evaluate(prod(radii, start=system.box.volume(tuple(axes))), point))) / 2
+
+
 def _fastest_cycle(matrix: np.ndarray) -> float:
     """The largest mean weight of a short cycle: the time scale, whatever the states' units."""
     walks, means = matrix, []
     for length in range(1, 5):
         means.append(walks.diagonal().max() / length)
-        walks = (walks[:, :, None] + matrix).max(axis=1)
+        walks = np.array([(row[:, None] + matrix).max(axis=0) for row in walks])
     return float(max(means)) if np.isfinite(max(means)) else 0.0
 
 
@@ -84,7 +92,16 @@ def balance(system: System, point: Sequence[fmpq]) -> Balance:
     """Scale each state up until nothing drives it faster than the fastest cycle."""
     n = len(system.states)
     dynamics = np.array([_strengths(system, rate, point) for rate in system.dynamics])
-    rate = _fastest_cycle(dynamics[:, :n])
+    masses = np.array([_strengths(system, mass, point)[i] for i, mass in enumerate(system.masses)])
+    masses = masses if system.masses else np.zeros(n)
+    evolving = np.isfinite(masses)
+    rate = _fastest_cycle(
+        (dynamics[:, :n] - np.where(evolving, masses, 0)[:, None])[np.ix_(evolving, evolving)]
+    )
+    # A constraint has no size of its own, so it is made to act as fast as the rest.
+    diagonal = np.where(np.isfinite(dynamics.diagonal()), dynamics.diagonal(), dynamics.max(axis=1))
+    masses = np.where(evolving, masses, diagonal - rate)
+    dynamics -= masses[:, None]
     drive = dynamics - rate
     for condition in system.conditions:
         row = _strengths(system, condition, point)
@@ -101,9 +118,10 @@ def balance(system: System, point: Sequence[fmpq]) -> Balance:
     own = (dynamics[:, :n] + sizes[:n]).max(axis=1) - sizes[:n]
     rates[:n] = np.where(np.isfinite(own), np.minimum(own + _SLACK, rate), rate)
     outputs = [
-        (_strengths(system, z, point) + sizes).max()
-        + log2(float(evaluate(system.box.volume(z.axes), point))) / 2
+        (_strengths(system, z, point) + sizes).max() + _half_volume(system, z.axes, point)
         for _, z in system.outputs
     ]
     output = max((size for size in outputs if np.isfinite(size)), default=0.0)
-    return Balance(tuple(sizes.tolist()), tuple(rates.tolist()), float(output))
+    return Balance(
+        tuple(sizes.tolist()), tuple(rates.tolist()), float(output), tuple(masses.tolist())
+    )

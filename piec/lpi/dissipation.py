@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from flint import fmpq
 
+from piec.algebra.domain import Space
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import Scalar, parameter
 from piec.ir.nodes import Node, Variable, constant, total
 from piec.lpi.ansatz import Atlas
 from piec.lpi.balance import Balance
 from piec.lpi.builder import Program
-from piec.pie.atoms import Ansatz, Atom, Images, plain_atoms
+from piec.pie.atoms import Ansatz, Atom, Block, Images, plain_atoms, weight_operator
+from piec.pie.norms import gram_measure, with_density
 from piec.pie.serial import dump_ansatz
 
 
@@ -32,26 +34,38 @@ class Dissipation:
     structure of the system and not its stability.
     """
 
-    def __init__(self, atlas: Atlas, ansatz: Ansatz, balance: Balance, relaxed: bool) -> None:
+    def __init__(
+        self, atlas: Atlas, ansatz: Ansatz, balance: Balance, relaxed: bool, definite: bool = True
+    ) -> None:
+        if not definite:
+            # A weight adds nothing to a form of either sign.
+            ansatz = ansatz._replace(lyapunov=tuple(b for b in ansatz.lyapunov if b.weight is None))
         self.pie, self.ansatz, self._atlas, self._balance = atlas.pie, ansatz, atlas, balance
-        self._relaxed = relaxed
+        self._relaxed, self._measure = relaxed, gram_measure(self.pie.system)
         self.program = program = Program(self.pie.T.box)
         self._shape = Operator(program.box, self.pie.T.source, self.pie.T.source, {})
         self._atoms = [self.scaled(b.atoms, f"Z{n}") for n, b in enumerate(ansatz.lyapunov)]
         self._grams = [
-            program.gram(f"P{n}", atoms.target, block.weight)
+            self._gram(f"P{n}", atoms.target, block, definite)
             for n, (atoms, block) in enumerate(zip(self._atoms, ansatz.lyapunov, strict=True))
         ]
         self.V = self._functional(self._atoms)
         slack = []
         for n, block in enumerate(ansatz.slack):
             atoms = self.scaled(block.atoms, f"Y{n}", in_slack=True)
-            slack.append(
-                atoms.adjoint() @ program.gram(f"S{n}", atoms.target, block.weight) @ atoms
-            )
+            slack.append(atoms.adjoint() @ self._gram(f"S{n}", atoms.target, block) @ atoms)
         self.S = total(self._shape, slack)
         half = self._lifted() if ansatz.lift else self._direct()
         self.dV = half + half.adjoint()
+
+    def _gram(self, name: str, space: Space, block: Block, positive: bool = True) -> Node:
+        """A new symmetric matrix, times the block's weight."""
+        matrix = self.program.matrix(name, space, space, positive, symmetric=not positive)
+        if block.weight is None and not any(self._measure):
+            return matrix
+        box = self.program.box
+        name = "w" if block.weight is None else f"w_{box.axes[block.weight].name}"
+        return matrix @ constant(weight_operator(box, space, block.weight, self._measure), name)
 
     def scaled(
         self, atoms: Sequence[Atom], name: str, images: Images | None = None, in_slack: bool = False
@@ -66,7 +80,7 @@ class Dissipation:
 
     def V_at(self, states: Sequence[Operator], name: str) -> Node:
         """V as a form in whatever these rows act on."""
-        images, blocks = Images(states), enumerate(self.ansatz.lyapunov)
+        images, blocks = Images(states, self._measure), enumerate(self.ansatz.lyapunov)
         return self._functional([self.scaled(b.atoms, f"Z{n}{name}", images) for n, b in blocks])
 
     @property
@@ -82,9 +96,17 @@ class Dissipation:
         ]
         return total(self._shape, terms)
 
-    def _lifted(self) -> Node:
+    def _equation_scales(self) -> list[int]:
         states = plain_atoms(len(self.pie.rates), len(self.program.box.axes))
-        T, A = self.scaled(states, "T"), self.scaled(states, "A", self._atlas.rates)
+        pairs = zip(states, self._balance.masses, strict=True)
+        return [self._balance.exponent(state, False) - round(mass) for state, mass in pairs]
+
+    def _lifted(self) -> Node:
+        """V = <M u, Q z> is symmetric, so half of dV/dt is <d/dt M u, Q z>."""
+        states = plain_atoms(len(self.pie.rates), len(self.program.box.axes))
+        factors = [fmpq(2) ** exponent for exponent in self._equation_scales()]
+        T = constant(_rescaled(Images(self.pie.masses)(states), factors), "T")
+        A = constant(_rescaled(self._atlas.rates(states), factors), "A")
         lift = self.scaled(self.ansatz.lift, "R")
         Q = self.program.matrix("Q", T.target, lift.target) @ lift
         self.program.require_zero(T.adjoint() @ Q - self.V, symmetric=False)
@@ -98,17 +120,24 @@ class Dissipation:
     @property
     def impulse(self) -> fmpq:
         """The scale of V after a unit impulse."""
-        size = self._balance.sizes[len(self.pie.rates)]
+        size = self._balance.sizes[self.pie.system.first_input]
         return fmpq(4) ** round(max(self._balance.rates) - size)
 
-    def energy(self, weight: Variable, rows: Sequence[Operator], name: str) -> Node:
+    def _energy(
+        self, weight: Variable, names: Iterable[str], rows: Sequence[Operator], letter: str
+    ) -> Node:
         """weight * |rows|^2 in the user's coordinates, scaled like the outputs."""
+        named = zip(names, rows, strict=True)
         stacked = self.pie.stack(list(rows))
-        volumes = [self.pie.system.box.volume(own) * self.supply for own in stacked.target]
+        weighed = self.pie.stack([with_density(self.pie.system, *pair) for pair in named])
         inner = self.program.times(weight, stacked.target)
-        return (
-            constant(stacked, name).adjoint() @ inner @ constant(_rescaled(stacked, volumes), name)
-        )
+        return constant(stacked, letter).adjoint() @ inner @ constant(weighed * self.supply, letter)
+
+    def output_energy(self, weight: Variable) -> Node:
+        return self._energy(weight, dict(self.pie.system.outputs), self.pie.outputs, "C")
+
+    def input_energy(self, weight: Variable) -> Node:
+        return self._energy(weight, (w.name for w in self.pie.system.inputs), self.pie.inputs, "W")
 
     def require_decrease(self, supply: Node | None = None) -> None:
         """dV/dt + supply = -S."""
@@ -128,7 +157,6 @@ class Dissipation:
         and its columns are scaled.
         """
         ansatz, exponent = self.ansatz, self._balance.exponent
-        states = plain_atoms(len(self.pie.rates), len(self.program.box.axes))
         roles: dict[str, Any] = {}
         for letter, role, blocks in (
             ("P", ["lyapunov"], ansatz.lyapunov),
@@ -138,6 +166,9 @@ class Dissipation:
                 scales = [exponent(atom, letter == "S") for atom in block.atoms]
                 roles[f"{letter}{n}"] = [[*role, n], scales, scales]
         if ansatz.lift:
-            down, across = ([exponent(a, False) for a in atoms] for atoms in (states, ansatz.lift))
-            roles["Q"] = [["lift"], down, across]
+            roles["Q"] = [
+                ["lift"],
+                self._equation_scales(),
+                [exponent(a, False) for a in ansatz.lift],
+            ]
         return {"ansatz": dump_ansatz(ansatz), "roles": roles, "supply_scale": self._balance.supply}

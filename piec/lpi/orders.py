@@ -8,6 +8,7 @@ from math import ceil
 
 from piec.lpi.bases import heads, roughness, top_orders
 from piec.pie.atoms import Atom, Derivative, Norm
+from piec.pie.norms import gram_measure
 from piec.pie.system import Expression, System, Term
 
 
@@ -27,16 +28,33 @@ def _rate_terms(system: System) -> Iterator[tuple[int, Term]]:
     return ((i, term) for i, rate in enumerate(system.dynamics) for term in rate.terms)
 
 
+def _mass_order(system: System, i: int) -> int:
+    """The order of what stands under d/dt in equation i."""
+    return max(map(order, system.masses[i].terms), default=0) if system.masses else 0
+
+
+def mass_degree(system: System) -> int:
+    """The degree of the coefficients under d/dt, beyond the measure."""
+    degrees = (
+        _degree(term) - order(term) // 2 * 2 for mass in system.masses for term in mass.terms
+    )
+    return max(max(degrees, default=0) - sum(gram_measure(system)), 0)
+
+
 def energy_orders(system: System) -> list[int]:
-    """Where u drives v through j derivatives and v drives u through none, u gets j / 2 more."""
+    """Where u drives v through j derivatives and v drives u through none, u gets j / 2 more.
+
+    A state under a mass operator of order 2 m has m derivatives in its energy to begin with.
+    """
     highest: dict[tuple[int, int], int] = {}
     for i, term in _rate_terms(system):
         if _count(term, "multiply") == len(term.factors):
             highest[i, term.source] = max(highest.get((i, term.source), 0), order(term))
-    orders = [0] * len(system.states)
+    masses = [_mass_order(system, i) // 2 for i in range(len(system.states))]
+    orders = list(masses)
     for (i, j), there in highest.items():
         if (j, i) in highest:
-            orders[i] = max(orders[i], (highest[j, i] - there) // 2)
+            orders[i] = max(orders[i], (highest[j, i] - there) // 2 + masses[i] * (i != j))
     return orders
 
 
@@ -44,7 +62,7 @@ def candidate_norms(system: System) -> list[Norm]:
     """L2, energy, one derivative more on diffusing fields, and their mixed derivatives too."""
     energy = energy_orders(system)
     diffuses = [
-        any(term.source == i and order(term) > 1 for term in rate.terms)
+        any(term.source == i and order(term) > 1 + _mass_order(system, i) for term in rate.terms)
         for i, rate in enumerate(system.dynamics)
     ]
     stronger = [e + more for e, more in zip(energy, diffuses, strict=True)]
@@ -52,8 +70,8 @@ def candidate_norms(system: System) -> list[Norm]:
     def norm(tops: Sequence[int], mixed: bool = False) -> Norm:
         return tuple(
             Derivative(i, orders)
-            for i, state in enumerate(system.states)
-            for orders in product(*(range(min(n, tops[i]) + 1) for n in state.orders))
+            for i in system.evolving
+            for orders in product(*(range(min(n, tops[i]) + 1) for n in system.states[i].orders))
             if sum(orders) <= tops[i] or (mixed and diffuses[i])
         )
 
@@ -71,7 +89,11 @@ def possible_families(system: System, norm: Norm, fields: int) -> tuple[Atom, ..
     """The families that dV/dt could dominate: it has at most half the equations' order to spare."""
     tops = top_orders(part.atom for part in norm)
     spare = [
-        order(term) + _count(term, "low", "high") / 2 + tops[i] - tops.get(term.source, 0)
+        order(term)
+        - _mass_order(system, i)
+        + _count(term, "low", "high") / 2
+        + tops.get(i, 0)
+        - tops.get(term.source, 0)
         for i, term in _rate_terms(system)
     ]
     return tuple(
@@ -89,8 +111,12 @@ def slack_level(
     e, k = top_orders(part.atom for part in norm), top_orders(slack)
     needed = [level, *k.values()]
     for i, term in _rate_terms(system):
-        degree = _degree(term) + _count(term, "lower", "full") - order(term)
-        needed.append(level + ceil((degree + k.get(i, 0) + k.get(term.source, 0)) / 2 - e[i]))
+        degree = (
+            _degree(term) + _count(term, "lower", "full") - order(term) - sum(gram_measure(system))
+        )
+        needed.append(
+            level + ceil((degree + k.get(i, 0) + k.get(term.source, 0)) / 2 - e.get(i, 0))
+        )
     for term in (term for output in outputs for term in output.terms):
         integrals = ceil(_count(term, "lower", "full") / 2)
         needed.append(k.get(term.source, 0) + _degree(term) - order(term) + integrals)

@@ -1,4 +1,4 @@
-"""From the standard form to the Partial Integral Equation d/dt (T f) = A f."""
+"""From the standard form to the Partial Integral Equation d/dt (M T f) = A f."""
 
 from __future__ import annotations
 
@@ -26,9 +26,10 @@ class Pie:
     system: System
     pieces: tuple[Piece, ...]
     shifts: Shifts
-    #: One row for each state, then each disturbance.
+    #: One row for each state, each nonlinearity, and each disturbance if they act.
     fields: tuple[Operator, ...]
-    #: One row for each state: its time derivative.
+    #: One row for each equation: what stands under d/dt, which is mostly the state, and its rate.
+    masses: tuple[Operator, ...]
     rates: tuple[Operator, ...]
     outputs: tuple[Operator, ...]
     #: Zero at the parameter values where the boundary conditions are singular.
@@ -42,7 +43,7 @@ class Pie:
     @property
     def inputs(self) -> tuple[Operator, ...]:
         """The rows of the disturbances, if they act."""
-        return self.fields[len(self.rates) :][: len(self.system.inputs)]
+        return self.fields[self.system.first_input :]
 
     @cached_property
     def T(self) -> Operator:
@@ -67,16 +68,10 @@ def without_inputs(system: System) -> System:
     """The system with its disturbances at zero."""
 
     def unforced(expression: Expression) -> Expression:
-        terms = tuple(term for term in expression.terms if term.source < len(system.states))
+        terms = tuple(term for term in expression.terms if term.source < system.first_input)
         return replace(expression, terms=terms)
 
-    return replace(
-        system,
-        dynamics=tuple(map(unforced, system.dynamics)),
-        conditions=tuple(map(unforced, system.conditions)),
-        inputs=(),
-        outputs=tuple((name, unforced(output)) for name, output in system.outputs),
-    )
+    return replace(system.mapped(unforced), inputs=())
 
 
 def _smoothed(system: System) -> list[Field]:
@@ -160,6 +155,8 @@ def convert(system: System, forced: bool = True) -> Pie:
         pieces=tuple(pieces[j] for j in free),
         shifts=shifts,
         fields=tuple(rows),
+        masses=tuple(apply(mass, system.axes, rows) for mass in system.masses)
+        or tuple(rows[:states]),
         rates=tuple(apply(rate, system.axes, rows) for rate in system.dynamics),
         outputs=tuple(apply(output, system.axes, rows) for _, output in system.outputs),
         determinant=solution.determinant,

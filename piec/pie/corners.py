@@ -29,10 +29,17 @@ def _fixed_scalars(system: System) -> Iterator[tuple[str, Scalar]]:
     yield from (("sets a delay", guard.value) for guard in system.guards)
     for expression in system.conditions:
         yield from (("enters a boundary condition", t.coefficient) for t in expression.terms)
+    for expression in system.masses:
+        yield from (("stands under a time derivative", t.coefficient) for t in expression.terms)
+    for expression in (a for term in system.nonlinearities for a in term.arguments):
+        yield from (("enters a nonlinear term", t.coefficient) for t in expression.terms)
+    yield from (
+        ("sets an end of a piece", e) for c in system.charts for pair in c.ends for e in pair
+    )
     for _, expression in system.outputs:
         yield from (("enters an output", t.coefficient) for t in expression.terms)
     for term in (term for rate in system.dynamics for term in rate.terms):
-        if term.source >= len(system.states):
+        if term.source >= system.first_input:
             yield "multiplies a disturbance", term.coefficient
 
 
@@ -88,13 +95,12 @@ def _substituted(system: System, rule: Callable[[Scalar], fmpq]) -> System:
         terms = (replace(term, coefficient=rule(term.coefficient)) for term in e.terms)
         return replace(e, terms=tuple(term for term in terms if term.coefficient))
 
+    charts = (replace(c, ends=tuple((rule(a), rule(b)) for a, b in c.ends)) for c in system.charts)
     return replace(
-        system,
+        system.mapped(expression),
         axes=tuple(Axis(a.name, rule(a.low), rule(a.high)) for a in system.axes),
         parameters=(),
-        dynamics=tuple(map(expression, system.dynamics)),
-        conditions=tuple(map(expression, system.conditions)),
-        outputs=tuple((name, expression(e)) for name, e in system.outputs),
+        charts=tuple(charts),
         guards=tuple(Guard(rule(guard.value), guard.name) for guard in system.guards),
     )
 

@@ -12,7 +12,7 @@ from piec.algebra.scalars import ONE
 from piec.pie.system import Expression, Factor
 
 
-def _times_power(row: Operator, k: int, interval: Axis, power: int) -> Operator:
+def times_power(row: Operator, k: int, interval: Axis, power: int) -> Operator:
     """Multiply by x^power, where x = low + length * (the unit variable)."""
     if power == 0:
         return row
@@ -31,9 +31,9 @@ def _act(row: Operator, k: int, interval: Axis, factor: Factor) -> Operator:
         row = row.trace(k, int(factor.action == "high"))
     elif factor.action != "multiply":
         lower = factor.action == "lower"
-        row = _times_power(row, k, interval, factor.inner)
+        row = times_power(row, k, interval, factor.inner)
         row = row.then(k, (ONE, VOLTERRA if lower else MEAN), keep=lower) * interval.length
-    return _times_power(row, k, interval, factor.power)
+    return times_power(row, k, interval, factor.power)
 
 
 def apply(expression: Expression, axes: Sequence[Axis], fields: Sequence[Operator]) -> Operator:

@@ -38,8 +38,9 @@ def system_guards(system: System) -> list[Requirement]:
     """Lengths, delays and denominators."""
     found = [Requirement(a.length, f"the length of {a.name}", True) for a in system.axes]
     found += [Requirement(guard.value, guard.name, True) for guard in system.guards]
-    expressions = (*system.dynamics, *system.conditions, *(z for _, z in system.outputs))
-    scalars = [term.coefficient for expression in expressions for term in expression.terms]
+    lengths = ((chart.name, high - low) for chart in system.charts for low, high in chart.ends)
+    found += [Requirement(size, f"the length of a piece of {name}", True) for name, size in lengths]
+    scalars = [term.coefficient for expression in system.expressions for term in expression.terms]
     scalars += [end for a in system.axes for end in (a.low, a.high)]
     return found + [Requirement(p, "a denominator", False) for p in poles(scalars)]
 

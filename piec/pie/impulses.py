@@ -73,6 +73,8 @@ def admits_impulses(system: System, norm: Norm) -> bool:
 def impulses(system: System) -> tuple[Operator, ...]:
     """B in d/dt u = ... + B w: a row for each state and a column for each disturbance."""
     states = len(system.states)
+    if system.masses or system.nonlinearities:
+        raise SpecError("h2 cannot take this system yet")
     for name, output in system.outputs:
         if any(term.source >= states for term in output.terms):
             message = f"the output {name} holds a disturbance, so the H2 norm is infinite; use hinf"

@@ -5,28 +5,64 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import prod
 
-from piec.algebra.scalars import Scalar
+from piec.algebra.domain import Axis
+from piec.algebra.operator import Operator
+from piec.algebra.scalars import ONE, Scalar
 from piec.pie.atoms import Derivative, Norm
+from piec.pie.expressions import times_power
 from piec.pie.system import System
 
 
 def norm_name(system: System, norm: Norm) -> str:
     """ "L2"; "energy" if it differentiates displacements only; else "strong".
 
-    A displacement is a state whose rate holds no derivative in space. Certificates store this
-    name, so the rule must not change.
+    A displacement is a state whose rate holds no derivative in space. Under a mass
+    operator every derivative is one of the energy. Certificates store this name, so the rule must
+    not change.
     """
     rates = [system.dynamics[part.field] for part in norm if any(part.orders)]
     if not rates:
         return "L2"
+    if system.masses:
+        return "energy"
     rough = any(f.derivative for rate in rates for term in rate.terms for f in term.factors)
     return "strong" if rough else "energy"
 
 
 def norm_weight(system: System, part: Derivative) -> Scalar:
     """The square of a derivative in the user's coordinates, over that on the unit box."""
-    lengths = (a.length ** (-2 * n) for a, n in zip(system.axes, part.orders, strict=True))
-    return prod(lengths, start=system.box.volume(system.fields[part.field].axes))
+    field = system.fields[part.field]
+    ends = ((system.ends(field.name, k), part.orders[k]) for k in field.axes)
+    return prod(((high - low) ** (1 - 2 * n) for (low, high), n in ends), start=ONE)
+
+
+def with_density(system: System, name: str, row: Operator) -> Operator:
+    """D row, where <row, D row> on the unit box is the user's squared norm of the field `name`."""
+    for k in row.target[0]:
+        interval = Axis("", *system.ends(name, k))
+        row = times_power(row, k, interval, system.measure[k] if system.measure else 0)
+        row = row * interval.length
+    return row
+
+
+def gram_measure(system: System) -> tuple[int, ...]:
+    """The powers of x that weigh every Gram block: those of a measure that vanishes at 0."""
+    return tuple(
+        n * all(system.ends(f.name, k)[0] == 0 for f in system.states if k in f.axes)
+        for k, n in enumerate(system.measure)
+    )
+
+
+def norm_bounds(system: System, part: Derivative) -> tuple[Scalar, Scalar]:
+    """Least and most of the user's square of a derivative over that in a Gram block."""
+    field, least, most = system.fields[part.field], ONE, ONE
+    for k, (n, centred) in enumerate(zip(system.measure, gram_measure(system), strict=True)):
+        low, high = system.ends(field.name, k)
+        if k in field.axes:
+            least, most = least * (high if centred else low) ** n, most * high**n
+        else:
+            least, most = least * (centred + 1), most * (centred + 1)
+    return least * norm_weight(system, part), most * norm_weight(system, part)
 
 
 def norm_formula(system: System, norm: Norm, written: Callable[[str], str] = str) -> str:

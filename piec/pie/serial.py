@@ -2,16 +2,44 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from typing import Any, get_args
 
 from piec.algebra.domain import Axis, Component
 from piec.algebra.scalars import Polynomial, Ratio, Scalar, from_polynomials, polynomials
+from piec.errors import shorten
 from piec.pie.atoms import Ansatz, Atom, Block, Derivative, Kind, Step
-from piec.pie.system import Action, Expression, Factor, Field, Guard, Parameter, System, Term
+from piec.pie.system import (
+    Action,
+    Chart,
+    Expression,
+    Factor,
+    Field,
+    Formula,
+    Guard,
+    Nonlinearity,
+    Parameter,
+    System,
+    Term,
+)
 from piec.reading import exactly, fraction, integer, items, record, text
 
 #: Bounds that keep a damaged file from asking for endless work. Real problems stay far below.
 _POWER, _MANY, _AXES = 64, 100_000, 3
+_REQUIRED = (
+    "parameters",
+    "axes",
+    "states",
+    "inputs",
+    "dynamics",
+    "conditions",
+    "outputs",
+    "positive",
+)
+#: These are left out where they are empty. Version 1 had none of them.
+OPTIONAL = "masses", "measure", "nonlinearities", "charts", "damping", "source"
+_ADDED = {"t": "velocity", "past": "past", "end": "end"}
 
 
 def dump_scalar(scalar: Scalar) -> Any:
@@ -49,12 +77,44 @@ def _dump_expression(expression: Expression) -> dict[str, Any]:
     return {"axes": list(expression.axes), "terms": terms}
 
 
-def dump_system(system: System) -> dict[str, Any]:
-    """Everything but the parameters' defaults, the notes and the source lines."""
+def _dump_formula(formula: Formula) -> Any:
+    return formula if isinstance(formula, str) else list(map(_dump_formula, formula))
+
+
+def _formula(data: object, depth: int = 40) -> Formula:
+    if isinstance(data, list) and depth:
+        return tuple(_formula(part, depth - 1) for part in items(data, 200, 1))
+    word: str = text(data)
+    return word
+
+
+def dump_system(system: System, source: bool = True) -> dict[str, Any]:
+    """Everything but the parameters' defaults, the notes and the lines of the spec.
+
+    The `source` says what the user wrote and which states piec added. No proof depends on it.
+    """
 
     def field(f: Field) -> dict[str, Any]:
         return {"name": f.name, "axes": list(f.axes), "orders": list(f.orders)}
 
+    optional = {
+        "masses": [_dump_expression(e) for e in system.masses],
+        "measure": list(system.measure),
+        "nonlinearities": [
+            [field(n.field), _dump_formula(n.formula), [_dump_expression(e) for e in n.arguments]]
+            for n in system.nonlinearities
+        ],
+        "charts": [
+            [c.name, c.part, [list(map(dump_scalar, pair)) for pair in c.ends], c.imaginary]
+            for c in system.charts
+        ],
+        "damping": [_dump_expression(e) for e in system.damping],
+        "source": source
+        and {
+            "written": [shorten(line, 1000) for line in system.written],
+            "added": [f.added for f in system.states],
+        },
+    }
     return {
         "parameters": [{"name": p.name, "constant": p.constant} for p in system.parameters],
         "axes": [
@@ -67,7 +127,7 @@ def dump_system(system: System) -> dict[str, Any]:
         "conditions": [_dump_expression(e) for e in system.conditions],
         "outputs": [{"name": name, "value": _dump_expression(e)} for name, e in system.outputs],
         "positive": [{"name": g.name, "value": dump_scalar(g.value)} for g in system.guards],
-    }
+    } | {key: value for key, value in optional.items() if value}
 
 
 def _component(data: object, axes: int) -> Component:
@@ -113,8 +173,8 @@ def _expression(data: object, fields: tuple[Field, ...], axes: int, parameters: 
 
 def read_system(data: object) -> System:
     """The inverse of `dump_system`, with every default 0."""
-    keys = "parameters", "axes", "states", "inputs", "dynamics", "conditions", "outputs", "positive"
-    parts = dict(zip(keys, record(data, *keys), strict=True))
+    keys = [*_REQUIRED, *(key for key in OPTIONAL if isinstance(data, dict) and key in data)]
+    parts = {key: [] for key in OPTIONAL} | dict(zip(keys, record(data, *keys), strict=True))
 
     def records(key: str, most: int, *names: str) -> list[list[Any]]:
         return [record(entry, *names) for entry in items(parts[key], most)]
@@ -129,17 +189,61 @@ def read_system(data: object) -> System:
     states = tuple(_field(f, len(axes)) for f in items(parts["states"], 1000, 1))
     inputs = tuple(_field(f, len(axes)) for f in items(parts["inputs"], 1000))
 
-    def expression(entry: object) -> Expression:
-        return _expression(entry, states + inputs, len(axes), count)
+    terms = [exactly(entry, 3) for entry in items(parts["nonlinearities"], 1000)]
+    nonlinear = tuple(_field(entry, len(axes)) for entry, _, _ in terms)
 
-    dynamics = tuple(map(expression, exactly(parts["dynamics"], len(states))))
-    if any(rate.axes != state.axes for rate, state in zip(dynamics, states, strict=True)):
-        raise ValueError("an equation does not have the variables of its state")
+    def expression(
+        entry: object, fields: tuple[Field, ...] = states + nonlinear + inputs
+    ) -> Expression:
+        return _expression(entry, fields, len(axes), count)
+
+    def equations(key: str, fields: tuple[Field, ...]) -> tuple[Expression, ...]:
+        sides = tuple(expression(entry, fields) for entry in exactly(parts[key], len(states)))
+        if any(side.axes != state.axes for side, state in zip(sides, states, strict=True)):
+            raise ValueError("an equation does not have the variables of its state")
+        return sides
+
+    def nonlinearity(field: Field, formula: object, listed: object) -> Nonlinearity:
+        arguments = tuple(expression(entry, states) for entry in items(listed, 20))
+        return Nonlinearity(field, _formula(formula), arguments)
+
+    def chart(name: object, part: object, ends: object, imaginary: object) -> Chart:
+        pairs = (exactly(pair, 2) for pair in exactly(ends, len(axes)))
+        read = tuple((read_scalar(low, count), read_scalar(high, count)) for low, high in pairs)
+        return Chart(text(name), text(part), read, imaginary is True)
+
+    dynamics = equations("dynamics", states + nonlinear + inputs)
     conditions = tuple(map(expression, items(parts["conditions"], 10_000)))
     outputs = tuple((text(n), expression(e)) for n, e in records("outputs", 1000, "name", "value"))
     positive = records("positive", 1000, "name", "value")
     guards = tuple(Guard(read_scalar(value, count), text(name)) for name, value in positive)
-    return System(axes, parameters, states, dynamics, conditions, inputs, outputs, guards)
+    system = System(
+        *(axes, parameters, states, dynamics, conditions, inputs, outputs, guards),
+        masses=equations("masses", states) if "masses" in keys else (),
+        damping=equations("damping", states) if "damping" in keys else (),
+        measure=tuple(
+            integer(n, 0, 8) for n in exactly(parts["measure"], len(axes) * ("measure" in keys))
+        ),
+        nonlinearities=tuple(
+            nonlinearity(f, *term[1:]) for f, term in zip(nonlinear, terms, strict=True)
+        ),
+        charts=tuple(chart(*exactly(entry, 4)) for entry in items(parts["charts"], 10_000)),
+    )
+    return _with_source(system, parts["source"])
+
+
+def _with_source(system: System, source: object) -> System:
+    """Version 1 stored none, and marked the states that piec added only by their names."""
+    if source:
+        written, added = record(source, "written", "added")
+    else:
+        names = [state.name for state in system.states]
+        matches = (re.fullmatch(r"(.+)_(t|past|end)\d*", name, re.DOTALL) for name in names)
+        known = {field.name for field in system.fields}
+        written, added = [], [_ADDED[m[2]] if m and m[1] in known else "" for m in matches]
+    marks = zip(system.states, exactly(added, len(system.states)), strict=True)
+    states = tuple(replace(state, added=text(mark)) for state, mark in marks)
+    return replace(system, states=states, written=tuple(map(text, items(written, _MANY))))
 
 
 def dump_atom(atom: Atom) -> list[Any]:
@@ -190,7 +294,7 @@ def dump_ansatz(ansatz: Ansatz) -> dict[str, Any]:
 
 
 def read_ansatz(data: object, states: tuple[Field, ...], fields: tuple[Field, ...]) -> Ansatz:
-    """Only the slack may hold disturbances."""
+    """Only the slack may hold disturbances and nonlinearities."""
     norm, lyapunov, slack, lift = record(data, "norm", "lyapunov", "slack", "lift")
     return Ansatz(
         tuple(read_derivative(part, states) for part in items(norm, 10_000, 1)),

@@ -151,11 +151,29 @@ class System:
     #: The equations and conditions before any rewriting, as lines of text.
     written: tuple[str, ...] = field(default=(), compare=False)
     #: For the fields and outputs that piec cut into pieces, or into real and imaginary parts.
-    charts: tuple[Chart, ...] = field(default=(), compare=False)
+    charts: tuple[Chart, ...] = ()
+    #: For a gain, the terms that piec added to each equation; see `piec.lpi.unseen`.
+    damping: tuple[Expression, ...] = ()
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        return self.states + self.inputs + tuple(term.field for term in self.nonlinearities)
+        """The states, the nonlinearities, then the disturbances."""
+        return self.states + tuple(term.field for term in self.nonlinearities) + self.inputs
+
+    @property
+    def first_input(self) -> int:
+        return len(self.states) + len(self.nonlinearities)
+
+    @property
+    def evolving(self) -> list[int]:
+        """The states that stand under a time derivative. A pressure does not."""
+        found = {term.source for mass in self.masses for term in mass.terms}
+        return sorted(found) if self.masses else list(range(len(self.states)))
+
+    def ends(self, name: str, k: int) -> tuple[Scalar, Scalar]:
+        """What axis k stands for in the user's coordinate, for the field or output `name`."""
+        charted = (chart.ends[k] for chart in self.charts if chart.part == name)
+        return next(charted, (self.axes[k].low, self.axes[k].high))
 
     @property
     def box(self) -> Box:
@@ -169,7 +187,7 @@ class System:
     def expressions(self) -> tuple[Expression, ...]:
         arguments = (argument for term in self.nonlinearities for argument in term.arguments)
         outputs = (output for _, output in self.outputs)
-        return (*self.masses, *self.dynamics, *self.conditions, *outputs, *arguments)
+        return (*self.masses, *self.dynamics, *self.damping, *self.conditions, *outputs, *arguments)
 
     def mapped(self, rule: Callable[[Expression], Expression]) -> System:
         """With `rule` applied to every expression."""
@@ -177,6 +195,7 @@ class System:
             self,
             masses=tuple(map(rule, self.masses)),
             dynamics=tuple(map(rule, self.dynamics)),
+            damping=tuple(map(rule, self.damping)),
             conditions=tuple(map(rule, self.conditions)),
             outputs=tuple((name, rule(output)) for name, output in self.outputs),
             nonlinearities=tuple(

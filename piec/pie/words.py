@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import count
+from itertools import count, zip_longest
 
 from flint import fmpq
 
 from piec.algebra.domain import Box
 from piec.algebra.scalars import Polynomial, Scalar, polynomials
-from piec.pie.system import Expression, Field, System, Term
+from piec.pie.system import Chart, Expression, Field, Formula, System, Term
 
 __all__ = ["Notation", "Writer", "describe_system", "dummy_names"]
 
@@ -150,6 +150,45 @@ class Writer:
         smoothness = phrase(", of order ") + phrase(" and ").join(orders)
         return self.function(field.name, field.axes) + smoothness * any(field.orders)
 
+    def _left_side(self, i: int) -> str:
+        state, masses = self.system.states[i], self.system.masses
+        if not masses:
+            return f"{self.notation.rate} {self.function(state.name, state.axes)}"
+        return f"{self.notation.rate} ({self.expression(masses[i])})" if masses[i].terms else "0"
+
+    def formula(self, formula: Formula, arguments: Sequence[Expression]) -> str:
+        """That of a nonlinearity. An operand of a product or power is bracketed if need be."""
+        if isinstance(formula, str):
+            variables = {f"a{k}": self.expression(e) for k, e in enumerate(arguments)}
+            variables |= {f"x{k}": x for k, x in enumerate(self.variables)}
+            plain = re.fullmatch(r"-?[0-9/]+", formula)
+            return variables.get(formula, formula if plain else self.notation.name(formula))
+        operation, *operands = formula
+        parts = [self.formula(operand, arguments) for operand in operands]
+        sealed = [p if re.fullmatch(r"\w+(\([^()]*\))?", p) else f"({p})" for p in parts]
+        if operation == "+":
+            return signed_sum(parts)
+        if operation in ("*", "^"):
+            return self.notation.product(sealed) if operation == "*" else "^".join(sealed)
+        return self.notation.call(self.notation.name(str(operation)), parts)
+
+    def _chart(self, chart: Chart) -> str:
+        notation = self.notation
+        covered = (
+            f"{x}{notation.member}[{self.scalar(low)}, {self.scalar(high)}]"
+            for x, a, (low, high) in zip(self.variables, self.system.axes, chart.ends, strict=True)
+            if (low, high) != (a.low, a.high)
+        )
+        parted = any(c.imaginary and c.name == chart.name for c in self.system.charts)
+        part = f"the {'imaginary' if chart.imaginary else 'real'} part of " * parted
+        where = "".join(notation.phrase(" for ") + interval for interval in covered)
+        return (
+            notation.name(chart.part)
+            + notation.phrase(f" is {part}")
+            + notation.name(chart.name)
+            + where
+        )
+
     def sections(self, values: Sequence[fmpq] | None = None) -> dict[str, list[str]]:
         """Titles and their lines."""
         system, notation = self.system, self.notation
@@ -158,7 +197,8 @@ class Writer:
         sections = {
             "Domain": [
                 f"{x}{notation.member}[{self.scalar(axis.low)}, {self.scalar(axis.high)}]"
-                for x, axis in zip(self.variables, system.axes, strict=True)
+                + (notation.phrase(", with the weight ") + notation.power(x, n) if n else "")
+                for x, axis, n in zip_longest(self.variables, system.axes, system.measure)
             ],
             "Parameters": [
                 f"{name} = {notation.number(value)}"
@@ -168,9 +208,15 @@ class Writer:
             "States": list(map(self._field, system.states)),
             "Disturbances": list(map(self._field, system.inputs)),
             "Equations": [
-                f"{notation.rate} {self.function(u.name, u.axes)} = {self.expression(rate)}"
-                for u, rate in zip(system.states, system.dynamics, strict=True)
+                f"{self._left_side(i)} = {self.expression(rate)}"
+                for i, rate in enumerate(system.dynamics)
             ],
+            "Terms": [
+                f"{self.function(n.field.name, n.field.axes)} = "
+                + self.formula(n.formula, n.arguments)
+                for n in system.nonlinearities
+            ],
+            "Pieces and parts": list(map(self._chart, system.charts)),
             "Boundary conditions": [f"{self.expression(c)} = 0" for c in system.conditions],
             "Outputs": [
                 f"{self.function(name, output.axes)} = {self.expression(output)}"

@@ -17,7 +17,9 @@ from piec.pie.serial import dump_system
 from piec.pie.system import System
 from piec.proof import layout
 from piec.proof.check import derive
-from piec.proof.layout import GAINS, Claim, Document, Leaf, Split, leaves
+from piec.proof.cost import require_affordable
+from piec.proof.layout import Document, Leaf, Split, leaves
+from piec.proof.rules import RULES, Claim
 from piec.proof.statement import statement
 
 __all__ = ["Certificate"]
@@ -27,7 +29,7 @@ MAX_BYTES = 2**27
 
 def subject(system: System, analysis: str) -> System:
     """The part of a system that an analysis speaks of."""
-    return system if analysis in GAINS else replace(without_inputs(system), outputs=())
+    return system if RULES[analysis].observed else replace(without_inputs(system), outputs=())
 
 
 def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -74,7 +76,8 @@ class Certificate:
 
     def check(self) -> None:
         """Raise `ProofError` unless the proof gives exactly the claim."""
-        system, ranges, analysis, claim, proof = self.document
+        require_affordable(self.document)
+        system, ranges, analysis, claim, proof, *_ = self.document
         derived = derive(system, ranges, analysis, proof)
         for name, claimed, found in zip(Claim._fields, claim, derived, strict=True):
             if claimed != found:
@@ -84,7 +87,7 @@ class Certificate:
     def is_about(self, system: System) -> bool:
         """Whether this is the stored system, whatever the defaults of its parameters."""
         own = self.document.system
-        if dump_system(subject(system, self.analysis)) != dump_system(own):
+        if dump_system(subject(system, self.analysis), False) != dump_system(own, False):
             return False
         pairs = zip(system.parameters, self.document.ranges, strict=True)
         return all(low <= p.default <= high for p, (low, high) in pairs if p.constant)

@@ -14,7 +14,8 @@ from piec.algebra.axis import AxisOperator
 from piec.algebra.operator import Operator, Position
 from piec.algebra.scalars import ZERO, Scalar, evaluate
 from piec.algebra.tensors import Factors
-from piec.proof.layout import Matrix
+
+Matrix = list[list[fmpq]]
 
 #: Binary places of the Cholesky factor.
 _PLACES = 96

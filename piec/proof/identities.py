@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from flint import fmpq
 
 from piec.algebra.operator import Operator
+from piec.errors import ProofError
 from piec.pie.atoms import Ansatz, Block, Images, plain_atoms, weight_operator
-from piec.pie.convert import Pie, convert
+from piec.pie.convert import convert
 from piec.pie.expressions import apply
+from piec.pie.norms import gram_measure, with_density
 from piec.pie.system import System
+from piec.proof.rules import Rule
 
 #: ("lyapunov", block), ("lift",) or ("slack", corner, block).
 Unknown: TypeAlias = tuple[str | int, ...]
@@ -26,46 +29,62 @@ class Product(NamedTuple):
     transposed: bool = False
 
 
-def weighted(block: Block, rows: Operator) -> Operator:
-    return weight_operator(rows.box, rows.target, block.weight) @ rows
+def weighted(block: Block, rows: Operator, measure: Sequence[int] = ()) -> Operator:
+    return weight_operator(rows.box, rows.target, block.weight, measure) @ rows
 
 
-def squares(blocks: Sequence[Block], images: Images, *name: str | int) -> Iterator[Product]:
+def squares(
+    system: System, blocks: Sequence[Block], images: Images, *name: str | int
+) -> Iterator[Product]:
     for n, block in enumerate(blocks):
         rows = images(block.atoms)
-        yield Product(rows, (*name, n), weighted(block, rows))
+        yield Product(rows, (*name, n), weighted(block, rows, gram_measure(system)))
+
+
+def images_of(system: System, rows: Sequence[Operator]) -> Images:
+    return Images(rows, gram_measure(system))
 
 
 def _scaled(products: list[Product], factor: fmpq) -> list[Product]:
     return [p._replace(right=p.right * factor) for p in products if factor]
 
 
-def _energy(pie: Pie, rows: Sequence[Operator]) -> list[Product]:
+def _energy(system: System, names: Iterable[str], rows: Sequence[Operator]) -> list[Product]:
     """The squared L2 norm in the user's coordinates."""
-    return [Product(row, None, row * pie.system.box.volume(row.target[0])) for row in rows]
+    named = zip(names, rows, strict=False)
+    return [Product(row, None, with_density(system, name, row)) for name, row in named]
 
 
 def identities(
-    corners: Sequence[System], analysis: str, ansatz: Ansatz, constants: Mapping[str, fmpq]
+    corners: Sequence[System], rule: Rule, ansatz: Ansatz, constants: Mapping[str, fmpq]
 ) -> Iterator[list[Product]]:
-    """One dissipation identity for each corner, after that of the lift if there is one."""
-    pie, zero = convert(corners[0], forced=analysis == "hinf"), fmpq(0)
-    values = Images(pie.fields)
-    states = plain_atoms(len(pie.rates), len(pie.system.axes))
-    V = list(squares(ansatz.lyapunov, values, "lyapunov"))
-    common = _scaled(V, 2 * constants.get("shift", zero)) + _energy(pie, pie.outputs)
-    common += _scaled(_energy(pie, pie.fields[len(states) :]), -(constants.get("gain", zero) ** 2))
+    """One dissipation identity for each corner, after that of the lift if there is one.
+
+    The lift says V = <M u, Q z>, where M u is what stands under d/dt, and z are atoms of u.
+    """
+    system, zero = corners[0], fmpq(0)
+    if system.masses and not ansatz.lift:
+        raise ProofError("a system with a mass operator needs a lift")
+    pie = convert(system, rule.forced)
+    values = images_of(system, pie.fields)
+    states = plain_atoms(len(pie.rates), len(system.axes))
+    V = list(squares(system, ansatz.lyapunov, values, "lyapunov"))
+    common = _scaled(V, 2 * (constants.get("shift", zero) - constants.get("growth", zero)))
+    common += _energy(system, (name for name, _ in system.outputs), pie.outputs)
+    supply = _energy(system, (w.name for w in system.inputs), pie.inputs)
+    common += _scaled(supply, -(constants.get("gain", zero) ** 2))
     if ansatz.lift:
-        yield [Product(values(states), ("lift",), values(ansatz.lift)), *_scaled(V, fmpq(-1))]
+        lifted = Product(Images(pie.masses)(states), ("lift",), values(ansatz.lift))
+        yield [lifted, *_scaled(V, fmpq(-1))]
     # Unforced, the disturbances are zero.
-    absent = pie.system.fields[len(pie.fields) :]
+    absent = system.fields[len(pie.fields) :]
     fields = [*pie.fields, *(Operator(pie.T.box, (w.axes,), pie.T.source, {}) for w in absent)]
     for number, corner in enumerate(corners):
-        rates = Images([apply(rate, corner.axes, fields) for rate in corner.dynamics])
+        rates = images_of(system, [apply(rate, corner.axes, fields) for rate in corner.dynamics])
         if ansatz.lift:
             half = [Product(rates(states), ("lift",), values(ansatz.lift))]
         else:
             blocks = zip(V, ansatz.lyapunov, strict=True)
             half = [term._replace(left=rates(block.atoms)) for term, block in blocks]
         other = [Product(p.right, p.unknown, p.left, transposed=True) for p in half]
-        yield [*half, *other, *common, *squares(ansatz.slack, values, "slack", number)]
+        yield [*half, *other, *common, *squares(system, ansatz.slack, values, "slack", number)]

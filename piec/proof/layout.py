@@ -3,34 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
 from piec.pie.atoms import Ansatz, Block
 from piec.pie.corners import Ranges
+from piec.pie.polynomials import Polynomials, dump_polynomials, read_polynomials
 from piec.pie.serial import dump_ansatz, dump_system, read_ansatz, read_system
 from piec.pie.system import System
+from piec.proof.exact import Matrix
+from piec.proof.rules import RULES, Claim, Rule
 from piec.reading import exactly, fraction, integer, items, record, text
 
-FORMAT, VERSION = "piec certificate", 1
-#: The constants that a leaf of each analysis stores; see `Leaf`.
-CONSTANTS = {
-    "stability": ("floor", "drain"),
-    "bounded": ("floor",),
-    "decay": ("floor", "shift"),
-    "hinf": ("floor", "drain", "gain"),
-    "h2": ("floor", "drain"),
-}
-#: The analyses that are about disturbances and outputs.
-GAINS = ("hinf", "h2")
+FORMAT, VERSION = "piec certificate", 2
 _DEPTH = 40
-
-Matrix: TypeAlias = list[list[fmpq]]
 
 
 class Leaf(NamedTuple):
-    """V >= floor |u|^2 and S >= drain |u|^2, with dV/dt + 2 shift V + S + |z|^2 = gain^2 |w|^2."""
+    """V, the slack S and the constants of one dissipation identity; see `piec.proof.rules`."""
 
     ansatz: Ansatz
     constants: dict[str, fmpq]
@@ -38,6 +29,8 @@ class Leaf(NamedTuple):
     lift: Matrix
     #: The blocks of S at each corner of the box of parameters.
     slack: list[list[Matrix]]
+    #: A state at which a V of either sign is negative.
+    witness: Polynomials = ()
 
 
 class Split(NamedTuple):
@@ -49,21 +42,13 @@ class Split(NamedTuple):
     above: Leaf | Split
 
 
-class Claim(NamedTuple):
-    """|u(t)| <= K exp(-rate t) |u(0)| in the norm, and for hinf and h2 the gain's `bound`."""
-
-    norm: str
-    K: fmpq
-    rate: fmpq
-    bound: fmpq | None
-
-
 class Document(NamedTuple):
     system: System
     ranges: Ranges
     analysis: str
     claim: Claim
     proof: Leaf | Split
+    version: int = VERSION
 
 
 def leaves(proof: Leaf | Split, ranges: Ranges) -> Iterator[tuple[Leaf, Ranges]]:
@@ -102,19 +87,21 @@ def _dump_proof(proof: Leaf | Split) -> dict[str, Any]:
         "lyapunov": _dump_grams(proof.lyapunov),
         "lift": [list(map(str, row)) for row in proof.lift],
         "slack": list(map(_dump_grams, proof.slack)),
-    }
+    } | ({"witness": dump_polynomials(proof.witness)} if proof.witness else {})
 
 
-def _read_proof(data: object, system: System, analysis: str, depth: int = 0) -> Leaf | Split:
+def _read_proof(data: object, system: System, rule: Rule, depth: int = 0) -> Leaf | Split:
     if isinstance(data, dict) and "at" in data and depth < _DEPTH:
         k, at, *halves = record(data, "parameter", "at", "below", "above")
-        below, above = (_read_proof(half, system, analysis, depth + 1) for half in halves)
+        below, above = (_read_proof(half, system, rule, depth + 1) for half in halves)
         return Split(integer(k, 0, len(system.parameters) - 1), fraction(at), below, above)
-    basis, constants, grams, lift, slack = record(
-        data, "basis", "constants", "lyapunov", "lift", "slack"
+    keys = "basis", "constants", "lyapunov", "lift", "slack", *["witness"] * (not rule.definite)
+    basis, constants, grams, lift, slack, *witness = record(data, *keys)
+    ansatz = read_ansatz(
+        basis, system.states, system.fields[: None if rule.forced else system.first_input]
     )
-    fields = system.fields if analysis == "hinf" else system.states
-    ansatz, names = read_ansatz(basis, system.states, fields), CONSTANTS[analysis]
+    given = (name for name in rule.optional if isinstance(constants, dict) and name in constants)
+    names = *rule.constants, *given
     rows = exactly(lift, len(system.states) if ansatz.lift else 0)
     return Leaf(
         ansatz,
@@ -122,6 +109,7 @@ def _read_proof(data: object, system: System, analysis: str, depth: int = 0) -> 
         _read_grams(grams, ansatz.lyapunov),
         [list(map(fraction, exactly(row, len(ansatz.lift)))) for row in rows],
         [_read_grams(corner, ansatz.slack) for corner in items(slack, 10_000, 1)],
+        read_polynomials(witness[0], system) if witness else (),
     )
 
 
@@ -131,10 +119,10 @@ def dump(document: Document) -> dict[str, Any]:
     }
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": document.version,
         "claim": {"analysis": document.analysis, **claim},
         "values": [str(a) if a == b else [str(a), str(b)] for a, b in document.ranges],
-        "system": dump_system(document.system),
+        "system": dump_system(document.system, source=document.version > 1),
         "proof": _dump_proof(document.proof),
     }
 
@@ -143,27 +131,32 @@ def read(data: object) -> Document:
     """Raises `ValueError` on anything but the output of `dump`."""
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise ValueError("it does not name the format")
-    if type(data.get("version")) is not int or data["version"] != VERSION:
-        raise ValueError(f"this piec reads version {VERSION} only; upgrade piec for a later one")
-    *_, claim, values, form, proof = record(
+    if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
+        raise ValueError(f"this piec reads versions up to {VERSION}; upgrade piec for a later one")
+    _, version, claim, values, form, proof = record(
         data, "format", "version", "claim", "values", "system", "proof"
     )
     system = read_system(form)
     # The statement would show a reader one system and the checker another.
     declared = [a.name for a in system.axes] + [f.name for f in system.fields]
     declared += [p.name for p in system.parameters if not p.constant]
-    for names in (declared, [p.name for p in system.parameters]):
+    parts = [chart.part for chart in system.charts]
+    for names in (declared, [p.name for p in system.parameters], parts):
         if len(set(names)) < len(names):
             raise ValueError("two variables, parameters or fields have the same name")
-    gain = isinstance(claim, dict) and claim.get("analysis") in GAINS
-    analysis, norm, *numbers = record(claim, "analysis", "norm", "K", "rate", *["bound"] * gain)
-    if bool(system.inputs) != gain or bool(system.outputs) != gain:
-        raise ValueError("disturbances and outputs go with hinf and h2, and only with them")
-    K, rate, bound = *map(fraction, numbers[:2]), fraction(numbers[2]) if gain else None
+    rule = RULES[text(claim.get("analysis") if isinstance(claim, dict) else claim, *RULES)]
+    keys = "analysis", "norm", "K", "rate", *["bound"] * bool(rule.bound)
+    analysis, norm, *numbers = record(claim, *keys)
+    if bool(system.inputs) != rule.observed or bool(system.outputs) != rule.observed:
+        raise ValueError("disturbances and outputs go with a gain, and only with it")
+    if system.damping and not rule.observed:
+        raise ValueError("only a gain may be taken of a system with added damping")
     listed = exactly(values, len(system.parameters))
     pairs = (exactly(value, 2) if isinstance(value, list) else [value] * 2 for value in listed)
     ranges = [(fraction(low), fraction(high)) for low, high in pairs]
     if any(low > high for low, high in ranges):
         raise ValueError("an interval is empty")
-    tree = _read_proof(proof, system, text(analysis, *CONSTANTS))
-    return Document(system, ranges, analysis, Claim(text(norm), K, rate, bound), tree)
+    tree = _read_proof(proof, system, rule)
+    return Document(
+        system, ranges, analysis, Claim(text(norm), *map(fraction, numbers)), tree, version
+    )

@@ -15,10 +15,11 @@ from piec.errors import ProofError
 from piec.pie.atoms import Ansatz, Block
 from piec.pie.system import System
 from piec.proof.check import norm_places
-from piec.proof.exact import rounded_down
+from piec.proof.exact import Matrix, rounded_down
 from piec.proof.identities import Unknown, identities
-from piec.proof.layout import CONSTANTS, Leaf, Matrix
+from piec.proof.layout import Leaf
 from piec.proof.repair import repair
+from piec.proof.rules import RULES
 
 
 class Scaled(NamedTuple):
@@ -55,7 +56,7 @@ def round_leaf(
 ) -> Leaf:
     """`constants` holds the shift or gain, and `margin` is in units of the typical sizes."""
     columns: dict[Unknown, Integers] = {}
-    count = 0
+    count, rule = 0, RULES[analysis]
     for unknown, (value, _) in solution.items():
         plain = np.arange(count, count + value.size).reshape(value.shape)
         columns[unknown] = plain if unknown == ("lift",) else triangle(len(value), count)
@@ -65,7 +66,7 @@ def round_leaf(
     for unknown, own in columns.items():
         (start[own], exponents[own]), in_slack[own] = solution[unknown], unknown[0] == "slack"
     pairings = []
-    for number, terms in enumerate(identities(corners, analysis, ansatz, constants)):
+    for number, terms in enumerate(identities(corners, rule, ansatz, constants)):
         symmetric = number > 0 or not ansatz.lift
         for left, name, right, transposed in terms:
             own = np.array([[count]]) if name is None else columns[name]
@@ -79,8 +80,10 @@ def round_leaf(
     exact = {name: [[x[n] for n in row] for row in own.tolist()] for name, own in columns.items()}
     lyapunov = [exact["lyapunov", n] for n in range(len(ansatz.lyapunov))]
     slack = [[exact["slack", j, n] for n in range(len(ansatz.slack))] for j in range(len(corners))]
-    least = {"floor": _least(corners[0], ansatz, ansatz.lyapunov, lyapunov)}
-    if "drain" in CONSTANTS[analysis]:
+    least = (
+        {"floor": _least(corners[0], ansatz, ansatz.lyapunov, lyapunov)} if rule.definite else {}
+    )
+    if "drain" in rule.constants:
         least["drain"] = min(_least(corners[0], ansatz, ansatz.slack, grams) for grams in slack)
     short = {name: rounded_down(rational(value), 8) for name, value in least.items()}
     return Leaf(ansatz, {**short, **constants}, lyapunov, exact.get(("lift",), []), slack)

@@ -9,6 +9,7 @@ from flint import fmpq
 from piec.pie.norms import norm_formula
 from piec.pie.words import Notation, Writer
 from piec.proof.layout import Document, leaves
+from piec.proof.rules import RULES
 
 
 def _number(value: fmpq) -> str:
@@ -21,9 +22,10 @@ def _number(value: fmpq) -> str:
 
 
 def statement(document: Document) -> str:
-    system, ranges, analysis, claim, proof = document
-    writer = Writer(system, Notation())
-    sections = writer.sections(None)
+    system, ranges, analysis, claim, proof, *_ = document
+    writer, rule = Writer(system, Notation()), RULES[analysis]
+    record = {"As written (a record; the proof is about the form below)": list(system.written)}
+    sections = (record if system.written else {}) | writer.sections(None)
     sections.pop("Parameters", None)
     listed = zip(writer.parameters, system.parameters, ranges, strict=True)
     for name, parameter, (low, high) in listed:
@@ -34,16 +36,22 @@ def statement(document: Document) -> str:
             line += f": the proof is for this rational, in place of {parameter.constant} itself"
         sections.setdefault("Parameters", []).append(line)
     norm = norm_formula(system, next(leaves(proof, ranges))[0].ansatz.norm, writer.notation.name)
-    envelope = f"{_number(claim.K)} " + f"exp(-{_number(claim.rate)} t) " * bool(claim.rate)
+    envelope = f"{_number(claim.K)} "
+    envelope += f"exp({_number(-claim.rate if rule.definite else claim.rate)} t) " * bool(
+        claim.rate
+    )
     unforced = " with no disturbance" if system.inputs else ""
+    space = "L2 with the domain's weight" if any(system.measure) else "L2"
     sections["Theorem"] = [
-        f"Every classical solution{unforced} has ||state(t)|| <= {envelope}||state(0)|| for t >= 0",
-        f"in the {claim.norm} norm, ||state||^2 = {norm}, where |.| is the norm of L2.",
+        rule.theorem.format(unforced=unforced, envelope=envelope),
+        f"in the {claim.norm} norm, ||state||^2 = {norm}, where |.| is the norm of {space}.",
+        *([] if claim.bound is None else [rule.bound.format(_number(claim.bound))]),
     ]
-    if claim.bound is not None:
-        gain = "From rest, the L2 gain" if analysis == "hinf" else "The H2 norm"
-        line = f"{gain} from the disturbances to the outputs is at most {_number(claim.bound)}."
-        sections["Theorem"].append(line)
+    if system.damping:
+        sections["Theorem"].append(
+            "These equations damp a mode that no output sees. The system as written has the same "
+            "gain, but does not decay."
+        )
     # Names come from the file, so they must not be able to start a line or move the cursor.
     lines = (
         line for title, own in sections.items() for line in (f"{title}:", *(f"  {x}" for x in own))

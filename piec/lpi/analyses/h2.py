@@ -16,7 +16,7 @@ def state(lpi: Dissipation) -> None:
     program, rows = lpi.program, impulses(lpi.pie.system)
     tau, spare = (program.variable(name, positive=True) for name in ("tau", "spare"))
     g = program.variable("g")
-    lpi.require_decrease(lpi.energy(tau, lpi.pie.outputs, "C"))
+    lpi.require_decrease(lpi.output_energy(tau))
     energies = [
         lpi.V_at([row.block([0], [k]) for row in rows], f"B{k}")
         for k in range(len(lpi.pie.system.inputs))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def state(lpi: Dissipation) -> None:
     tau, g = lpi.program.variable("tau", positive=True), lpi.program.variable("g")
-    lpi.require_decrease(lpi.energy(tau, lpi.pie.outputs, "C") - lpi.energy(g, lpi.pie.inputs, "W"))
+    lpi.require_decrease(lpi.output_energy(tau) - lpi.input_energy(g))
     lpi.program.objective = g, tau
 
 
