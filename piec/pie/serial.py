@@ -65,7 +65,7 @@ def read_scalar(data: object, parameters: int = _MANY) -> Scalar:
         raise ValueError(str(error)) from None
 
 
-def _dump_expression(expression: Expression) -> dict[str, Any]:
+def dump_expression(expression: Expression) -> dict[str, Any]:
     terms = [
         {
             "coefficient": dump_scalar(term.coefficient),
@@ -75,6 +75,16 @@ def _dump_expression(expression: Expression) -> dict[str, Any]:
         for term in expression.terms
     ]
     return {"axes": list(expression.axes), "terms": terms}
+
+
+def dump_domain(system: System) -> dict[str, Any]:
+    return {
+        "parameters": [{"name": p.name, "constant": p.constant} for p in system.parameters],
+        "axes": [
+            {"name": a.name, "low": dump_scalar(a.low), "high": dump_scalar(a.high)}
+            for a in system.axes
+        ],
+    }
 
 
 def _dump_formula(formula: Formula) -> Any:
@@ -98,17 +108,17 @@ def dump_system(system: System, source: bool = True) -> dict[str, Any]:
         return {"name": f.name, "axes": list(f.axes), "orders": list(f.orders)}
 
     optional = {
-        "masses": [_dump_expression(e) for e in system.masses],
+        "masses": [dump_expression(e) for e in system.masses],
         "measure": list(system.measure),
         "nonlinearities": [
-            [field(n.field), _dump_formula(n.formula), [_dump_expression(e) for e in n.arguments]]
+            [field(n.field), _dump_formula(n.formula), [dump_expression(e) for e in n.arguments]]
             for n in system.nonlinearities
         ],
         "charts": [
             [c.name, c.part, [list(map(dump_scalar, pair)) for pair in c.ends], c.imaginary]
             for c in system.charts
         ],
-        "damping": [_dump_expression(e) for e in system.damping],
+        "damping": [dump_expression(e) for e in system.damping],
         "source": source
         and {
             "written": [shorten(line, 1000) for line in system.written],
@@ -116,21 +126,17 @@ def dump_system(system: System, source: bool = True) -> dict[str, Any]:
         },
     }
     return {
-        "parameters": [{"name": p.name, "constant": p.constant} for p in system.parameters],
-        "axes": [
-            {"name": a.name, "low": dump_scalar(a.low), "high": dump_scalar(a.high)}
-            for a in system.axes
-        ],
+        **dump_domain(system),
         "states": [field(f) for f in system.states],
         "inputs": [field(f) for f in system.inputs],
-        "dynamics": [_dump_expression(e) for e in system.dynamics],
-        "conditions": [_dump_expression(e) for e in system.conditions],
-        "outputs": [{"name": name, "value": _dump_expression(e)} for name, e in system.outputs],
+        "dynamics": [dump_expression(e) for e in system.dynamics],
+        "conditions": [dump_expression(e) for e in system.conditions],
+        "outputs": [{"name": name, "value": dump_expression(e)} for name, e in system.outputs],
         "positive": [{"name": g.name, "value": dump_scalar(g.value)} for g in system.guards],
     } | {key: value for key, value in optional.items() if value}
 
 
-def _component(data: object, axes: int) -> Component:
+def read_component(data: object, axes: int) -> Component:
     component = tuple(integer(k, 0, axes - 1) for k in items(data, axes))
     if list(component) != sorted(set(component)):
         raise ValueError("axes must be listed in increasing order")
@@ -140,7 +146,7 @@ def _component(data: object, axes: int) -> Component:
 def _field(data: object, axes: int) -> Field:
     name, own, orders = record(data, "name", "axes", "orders")
     counts = tuple(integer(n, 0, 16) for n in exactly(orders, axes))
-    field = Field(text(name), _component(own, axes), counts)
+    field = Field(text(name), read_component(own, axes), counts)
     if any(n and k not in field.axes for k, n in enumerate(counts)):
         raise ValueError(f"{field.name} has an order along an axis that it lacks")
     return field
@@ -159,9 +165,11 @@ def _factor(data: object, in_field: bool, in_expression: bool) -> Factor:
     return factor
 
 
-def _expression(data: object, fields: tuple[Field, ...], axes: int, parameters: int) -> Expression:
+def read_expression(
+    data: object, fields: tuple[Field, ...], axes: int, parameters: int
+) -> Expression:
     own, listed = record(data, "axes", "terms")
-    component, terms = _component(own, axes), []
+    component, terms = read_component(own, axes), []
     for term in items(listed, _MANY):
         coefficient, source, factors = record(term, "coefficient", "field", "factors")
         field = fields[integer(source, 0, len(fields) - 1)]
@@ -169,6 +177,18 @@ def _expression(data: object, fields: tuple[Field, ...], axes: int, parameters: 
         read = tuple(_factor(f, k in field.axes, k in component) for k, f in numbered)
         terms.append(Term(read_scalar(coefficient, parameters), source, read))
     return Expression(component, tuple(terms))
+
+
+def read_domain(data: object) -> System:
+    """A system with axes and parameters, and nothing else."""
+    listed, intervals = record(data, "parameters", "axes")
+    named = (record(entry, "name", "constant") for entry in items(listed, 200))
+    parameters = tuple(Parameter(text(name), fraction("0"), text(c)) for name, c in named)
+    axes = tuple(
+        Axis(text(name), read_scalar(low, len(parameters)), read_scalar(high, len(parameters)))
+        for name, low, high in (record(a, "name", "low", "high") for a in items(intervals, _AXES))
+    )
+    return System(axes, parameters, (), (), ())
 
 
 def read_system(data: object) -> System:
@@ -179,13 +199,8 @@ def read_system(data: object) -> System:
     def records(key: str, most: int, *names: str) -> list[list[Any]]:
         return [record(entry, *names) for entry in items(parts[key], most)]
 
-    listed = records("parameters", 200, "name", "constant")
-    parameters = tuple(Parameter(text(name), fraction("0"), text(c)) for name, c in listed)
-    count = len(parameters)
-    axes = tuple(
-        Axis(text(name), read_scalar(low, count), read_scalar(high, count))
-        for name, low, high in records("axes", _AXES, "name", "low", "high")
-    )
+    domain = read_domain({key: parts[key] for key in ("parameters", "axes")})
+    axes, parameters, count = domain.axes, domain.parameters, len(domain.parameters)
     states = tuple(_field(f, len(axes)) for f in items(parts["states"], 1000, 1))
     inputs = tuple(_field(f, len(axes)) for f in items(parts["inputs"], 1000))
 
@@ -195,7 +210,7 @@ def read_system(data: object) -> System:
     def expression(
         entry: object, fields: tuple[Field, ...] = states + nonlinear + inputs
     ) -> Expression:
-        return _expression(entry, fields, len(axes), count)
+        return read_expression(entry, fields, len(axes), count)
 
     def equations(key: str, fields: tuple[Field, ...]) -> tuple[Expression, ...]:
         sides = tuple(expression(entry, fields) for entry in exactly(parts[key], len(states)))

@@ -6,16 +6,18 @@ import json
 import os
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 from piec.audit.check import audit
-from piec.errors import CertificateError, ProofError
+from piec.audit.inequality import audit_lpi
+from piec.errors import CertificateError, InputError, ProofError
 from piec.files import write_whole
 from piec.pie.atoms import Norm
 from piec.pie.convert import without_inputs
 from piec.pie.corners import Ranges
 from piec.pie.serial import dump_system
 from piec.pie.system import System
-from piec.proof import layout
+from piec.proof import inequality, inequality_layout, layout
 from piec.proof.check import derive
 from piec.proof.cost import require_affordable
 from piec.proof.layout import Document, Leaf, Split, leaves
@@ -43,7 +45,14 @@ class Certificate:
     """A claim about a system, and its proof. One that is loaded is unchecked until `check`."""
 
     def __init__(self, document: Document) -> None:
-        self.document = document
+        self._document = document
+
+    @property
+    def document(self) -> Document:
+        return self._document
+
+    def _dump(self) -> dict[str, Any]:
+        return layout.dump(self.document)
 
     @staticmethod
     def of(system: System, analysis: str, ranges: Ranges, proof: Leaf | Split) -> Certificate:
@@ -62,7 +71,10 @@ class Certificate:
                 if os.fstat(file.fileno()).st_size > MAX_BYTES:
                     raise ValueError(f"it is larger than {MAX_BYTES >> 20} MB")
                 content = file.read(MAX_BYTES)
-            return Certificate(layout.read(json.loads(content, object_pairs_hook=_unique)))
+            match data := json.loads(content, object_pairs_hook=_unique):
+                case {"format": layout.FORMAT, "claim": {"analysis": "lpi"}}:
+                    return LpiCertificate(inequality_layout.read(data))
+            return Certificate(layout.read(data))
         except OSError as error:
             raise CertificateError(f"cannot read {name}: {error.strerror}") from None
         except (json.JSONDecodeError, UnicodeError, RecursionError):
@@ -71,7 +83,7 @@ class Certificate:
             raise CertificateError(f"{name} is no certificate: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        parts = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in layout.dump(self.document).items())
+        parts = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in self._dump().items())
         write_whole(path, "{\n" + ",\n".join(parts) + "\n}\n")
 
     def check(self) -> None:
@@ -113,3 +125,41 @@ class Certificate:
     @property
     def derivatives(self) -> Norm:
         return next(leaves(self.document.proof, self.document.ranges))[0].ansatz.norm
+
+
+class LpiCertificate(Certificate):
+    """That a user's own LPI is feasible, with a bound on its objective."""
+
+    def __init__(self, lpi: inequality_layout.LpiDocument) -> None:
+        self.lpi = lpi
+
+    @property
+    def document(self) -> Document:
+        raise InputError("this certificate is about an LPI, not about a PDE; use piec verify")
+
+    def _dump(self) -> dict[str, Any]:
+        return {"format": layout.FORMAT, **inequality_layout.dump(self.lpi)}
+
+    def check(self) -> None:
+        inequality.check(self.lpi)
+        audit_lpi(self._dump())
+
+    def is_about(self, system: System) -> bool:
+        return False
+
+    def statement(self) -> str:
+        return inequality.statement(self.lpi)
+
+    @property
+    def analysis(self) -> str:
+        return "lpi"
+
+    @property
+    def parameters(self) -> dict[str, Fraction | tuple[Fraction, Fraction]]:
+        values = (Fraction(str(value)) for value in self.lpi.values)
+        return dict(zip(self.lpi.domain.box.parameters, values, strict=True))
+
+    @property
+    def bound(self) -> Fraction | None:
+        """At or above a minimum, or at or below a maximum; None with no objective."""
+        return None if self.lpi.objective is None else Fraction(str(self.lpi.objective.bound))

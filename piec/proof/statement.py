@@ -6,13 +6,14 @@ from decimal import Context, Decimal, Inexact
 
 from flint import fmpq
 
+from piec.pie.corners import Ranges
 from piec.pie.norms import norm_formula
 from piec.pie.words import Notation, Writer
 from piec.proof.layout import Document, leaves
 from piec.proof.rules import RULES
 
 
-def _number(value: fmpq) -> str:
+def number(value: fmpq) -> str:
     """Exactly: a decimal where there is a short one."""
     try:
         quotient = Context(40, traps=[Inexact]).divide(Decimal(str(value.p)), Decimal(str(value.q)))
@@ -21,39 +22,48 @@ def _number(value: fmpq) -> str:
     return f"{quotient:g}"
 
 
+def parameter_lines(writer: Writer, ranges: Ranges) -> list[str]:
+    lines = []
+    listed = zip(writer.parameters, writer.system.parameters, ranges, strict=True)
+    for name, parameter, (low, high) in listed:
+        line = f"{name} = {number(low)}"
+        if low != high:
+            line = f"every {name} from {number(low)} to {number(high)}"
+        if parameter.constant:
+            line += f": the proof is for this rational, in place of {parameter.constant} itself"
+        lines.append(line)
+    return lines
+
+
+def printed(sections: dict[str, list[str]]) -> str:
+    # Names come from the file, so they must not be able to start a line or move the cursor.
+    lines = (
+        line for title, own in sections.items() for line in (f"{title}:", *(f"  {x}" for x in own))
+    )
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
 def statement(document: Document) -> str:
     system, ranges, analysis, claim, proof, *_ = document
     writer, rule = Writer(system, Notation()), RULES[analysis]
     record = {"As written (a record; the proof is about the form below)": list(system.written)}
     sections = (record if system.written else {}) | writer.sections(None)
     sections.pop("Parameters", None)
-    listed = zip(writer.parameters, system.parameters, ranges, strict=True)
-    for name, parameter, (low, high) in listed:
-        line = f"{name} = {_number(low)}"
-        if low != high:
-            line = f"every {name} from {_number(low)} to {_number(high)}"
-        if parameter.constant:
-            line += f": the proof is for this rational, in place of {parameter.constant} itself"
-        sections.setdefault("Parameters", []).append(line)
+    if system.parameters:
+        sections["Parameters"] = parameter_lines(writer, ranges)
     norm = norm_formula(system, next(leaves(proof, ranges))[0].ansatz.norm, writer.notation.name)
-    envelope = f"{_number(claim.K)} "
-    envelope += f"exp({_number(-claim.rate if rule.definite else claim.rate)} t) " * bool(
-        claim.rate
-    )
+    exponent = number(-claim.rate if rule.definite else claim.rate)
+    envelope = f"{number(claim.K)} " + f"exp({exponent} t) " * bool(claim.rate)
     unforced = " with no disturbance" if system.inputs else ""
     space = "L2 with the domain's weight" if any(system.measure) else "L2"
     sections["Theorem"] = [
         rule.theorem.format(unforced=unforced, envelope=envelope),
         f"in the {claim.norm} norm, ||state||^2 = {norm}, where |.| is the norm of {space}.",
-        *([] if claim.bound is None else [rule.bound.format(_number(claim.bound))]),
+        *([] if claim.bound is None else [rule.bound.format(number(claim.bound))]),
     ]
     if system.damping:
         sections["Theorem"].append(
             "These equations damp a mode that no output sees. The system as written has the same "
             "gain, but does not decay."
         )
-    # Names come from the file, so they must not be able to start a line or move the cursor.
-    lines = (
-        line for title, own in sections.items() for line in (f"{title}:", *(f"  {x}" for x in own))
-    )
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return printed(sections)
