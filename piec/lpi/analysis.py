@@ -40,6 +40,8 @@ class Sought(NamedTuple):
     start: Callable[[float | None], float] | None = None
     #: A value that it cannot pass, if one is known.
     limit: Callable[[float], float | None] = lambda growth: None
+    #: Whether it is the value of a solve though it is not maximised.
+    is_value: bool = False
 
 
 def root_above(square: float) -> float:
@@ -64,8 +66,11 @@ class Analysis:
     strict: bool = True
     #: The verdicts of the eigenvalue estimate after which no richer rung is tried.
     hopeless: tuple[str, ...] = ("unstable", "ill-posed", "neutral")
-    #: Raises unless the analysis applies to a system, and says whether a norm will do.
+    #: The system that it works on.
+    subject: Callable[[System], System] = lambda system: system
+    #: Raises unless the analysis applies.
     require: Callable[[System], object] = lambda system: None
+    #: Whether a norm will do.
     admits: Callable[[System, Norm], bool] = lambda system, norm: True
 
     @property

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import add, sub
 
 from piec.algebra.operator import Operator
+from piec.algebra.scalars import Powers, Scalar
+from piec.algebra.tensors import collect
 from piec.errors import SpecError
 from piec.pie.atoms import Derivative, Norm
 from piec.pie.expressions import apply
@@ -62,6 +65,47 @@ def _is_approached(system: System, norm: Norm, rows: Sequence[Operator]) -> bool
     return True
 
 
+def _quotient(
+    top: dict[Powers, Scalar], bottom: dict[Powers, Scalar]
+) -> dict[Powers, Scalar] | None:
+    """Of two polynomials, if it is one."""
+    quotient, lead = {}, max(bottom, default=None)
+    while top:
+        powers = tuple(map(sub, max(top), lead or ()))
+        if lead is None or min(powers, default=0) < 0:
+            return None
+        quotient[powers] = share = top[max(top)] / bottom[lead]
+        removed = ((tuple(map(add, powers, n)), -share * c) for n, c in bottom.items())
+        top = collect([*top.items(), *removed])
+    return quotient
+
+
+def _solved(system: System) -> Sequence[Expression]:
+    """The equations' terms in the disturbances, divided by the coefficient under d/dt."""
+
+    def polynomial(expression: Expression, source: int) -> dict[Powers, Scalar]:
+        terms = (term for term in expression.terms if term.source == source)
+        return collect((tuple(f.power for f in t.factors), t.coefficient) for t in terms)
+
+    solved = []
+    for i, (mass, rate) in enumerate(zip(system.masses, system.dynamics, strict=False)):
+        pointwise = all(
+            t.source == i and all(f == Factor(power=f.power) for f in t.factors) for t in mass.terms
+        )
+        terms = []
+        for k in range(system.first_input, len(system.fields)):
+            quotient = _quotient(polynomial(rate, k), polynomial(mass, i))
+            if quotient is None or not (pointwise and mass.terms):
+                raise SpecError(
+                    "an impulse leaves this equation in a state that is no polynomial, so h2 "
+                    "cannot bound its response; use hinf",
+                    rate.location,
+                )
+            terms += [Term(c, k, tuple(Factor(power=n) for n in p)) for p, c in quotient.items()]
+        solved.append(Expression(rate.axes, tuple(terms)))
+    return solved or system.dynamics
+
+
 def admits_impulses(system: System, norm: Norm) -> bool:
     """Whether V in this norm bounds the response to an impulse.
 
@@ -73,10 +117,8 @@ def admits_impulses(system: System, norm: Norm) -> bool:
 def impulses(system: System) -> tuple[Operator, ...]:
     """B in d/dt u = ... + B w: a row for each state and a column for each disturbance."""
     states = len(system.states)
-    if system.masses or system.nonlinearities:
-        raise SpecError("h2 cannot take this system yet")
     for name, output in system.outputs:
-        if any(term.source >= states for term in output.terms):
+        if any(term.source >= system.first_input for term in output.terms):
             message = f"the output {name} holds a disturbance, so the H2 norm is infinite; use hinf"
             raise SpecError(message, output.location)
     for condition in system.conditions:
@@ -86,9 +128,12 @@ def impulses(system: System) -> tuple[Operator, ...]:
     if field := next((field for field in system.inputs if field.axes), None):
         raise SpecError(f"h2 needs scalar disturbances, and {field.name} is distributed; use hinf")
     unit = Operator.identity(system.box.unit(), ((),) * len(system.inputs))
-    rows = [Operator(unit.box, (state.axes,), unit.source, {}) for state in system.states]
+    rows = [
+        Operator(unit.box, (state.axes,), unit.source, {})
+        for state in system.fields[: system.first_input]
+    ]
     rows += [unit.row(k) for k in range(len(system.inputs))]
-    jumps = tuple(apply(rate, system.axes, rows) for rate in system.dynamics)
+    jumps = tuple(apply(rate, system.axes, rows) for rate in _solved(system))
     plain = tuple(Derivative(i, (0,) * len(system.axes)) for i in range(states))
     if not _is_approached(system, plain, jumps):
         raise SpecError(

@@ -17,6 +17,7 @@ from piec.pie.convert import without_inputs
 from piec.pie.corners import Ranges
 from piec.pie.serial import dump_system
 from piec.pie.system import System
+from piec.pie.unseen import damped_like
 from piec.proof import inequality, inequality_layout, layout
 from piec.proof.check import derive
 from piec.proof.cost import require_affordable
@@ -99,6 +100,7 @@ class Certificate:
     def is_about(self, system: System) -> bool:
         """Whether this is the stored system, whatever the defaults of its parameters."""
         own = self.document.system
+        system = damped_like(system, own) if own.damping else system
         if dump_system(subject(system, self.analysis), False) != dump_system(own, False):
             return False
         pairs = zip(system.parameters, self.document.ranges, strict=True)

@@ -155,6 +155,10 @@ class IntervalResult(Result):
 def cover(module: Engine, given: Mapping[str, Any], solver: str) -> Result:
     if module.problem.form is None:
         raise InputError("intervals are for the built-in analyses; sweep the parameter instead")
+    if not module.description.rule.definite:
+        raise InputError(
+            f"{module.description.name} takes no interval; sweep the parameter instead"
+        )
     pairs = {name: v if isinstance(v, tuple | list) else (v, v) for name, v in given.items()}
     for name, pair in pairs.items():
         for end in pair:

@@ -14,6 +14,7 @@ from piec.proof.layout import Leaf
 from piec.proof.prover import Scaled, round_leaf
 from piec.queries.climb import Attempt, Climber
 from piec.queries.engine import Engine
+from piec.queries.witness import Witnessed
 
 
 def rounded(engine: Engine, climber: Climber, attempt: Attempt, ranges: Ranges) -> Leaf:
@@ -45,4 +46,7 @@ def rounded(engine: Engine, climber: Climber, attempt: Attempt, ranges: Ranges) 
             constants[analysis.sought.constant] = sought
     ansatz = read_ansatz(recipe["ansatz"], system.states, system.fields)
     systems = list(corners(system, ranges))
-    return round_leaf(systems, analysis.name, ansatz, constants, solution, attempt.outcome.margin)
+    leaf = round_leaf(systems, analysis.name, ansatz, constants, solution, attempt.outcome.margin)
+    return (
+        leaf._replace(witness=climber.witness(attempt)) if isinstance(climber, Witnessed) else leaf
+    )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from piec.ir.nodes import total
 from piec.lpi.analysis import Analysis
+from piec.lpi.neutral import without_neutral_modes
 from piec.pie.impulses import admits_impulses, impulses
 
 if TYPE_CHECKING:
@@ -35,4 +36,5 @@ ANALYSIS = Analysis(
     "bound on the H2 norm",
     require=impulses,
     admits=admits_impulses,
+    subject=without_neutral_modes,
 )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from piec.lpi.analysis import Analysis
+from piec.lpi.neutral import without_neutral_modes
 
 if TYPE_CHECKING:
     from piec.lpi.dissipation import Dissipation
@@ -17,5 +18,10 @@ def state(lpi: Dissipation) -> None:
 
 
 ANALYSIS = Analysis(
-    "hinf", state, "the L2 gain is at most {}", "bound on the L2 gain", value_constant="gain"
+    "hinf",
+    state,
+    "the L2 gain is at most {}",
+    "bound on the L2 gain",
+    value_constant="gain",
+    subject=without_neutral_modes,
 )
