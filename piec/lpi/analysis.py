@@ -66,6 +66,12 @@ class Analysis:
     strict: bool = True
     #: The verdicts of the eigenvalue estimate after which no richer rung is tried.
     hopeless: tuple[str, ...] = ("unstable", "ill-posed", "neutral")
+    #: The analyses that refute it, that ask for less, and that ask the same near zero only.
+    opposite: str = "instability"
+    weaker: str = ""
+    local: str = ""
+    #: The analysis that bounds the same value from the other side.
+    bracket: str = ""
     #: The system that it works on.
     subject: Callable[[System], System] = lambda system: system
     #: Raises unless the analysis applies.
@@ -78,7 +84,7 @@ class Analysis:
         return RULES[self.name]
 
 
-USER_LPI = Analysis("lpi", None, "the LPI holds", value=float)
+USER_LPI = Analysis("lpi", None, "the LPI holds", value=float, opposite="")
 
 
 @cache

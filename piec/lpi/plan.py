@@ -39,7 +39,7 @@ def prepare(system: System, analysis: Analysis) -> Pie:
                     f"{analysis.name} needs a {what}: declare one with model.{what}(...)"
                 )
     analysis.require(system)
-    return convert(system, analysis.rule.forced)
+    return convert(analysis.subject(system), analysis.rule.forced)
 
 
 def _points(pie: Pie) -> Iterator[tuple[fmpq, ...]]:

@@ -35,7 +35,9 @@ class Probe:
         return balance(self.atlas.pie.system, self.point)
 
     def lpi(self, ansatz: Ansatz, relaxed: bool = False) -> Dissipation:
-        lpi = Dissipation(self.atlas, ansatz, self.balance, relaxed)
+        lpi = Dissipation(
+            self.atlas, ansatz, self.balance, relaxed, relaxed or self.analysis.rule.definite
+        )
         assert self.analysis.state is not None
         self.analysis.state(lpi)
         return lpi

@@ -13,6 +13,7 @@ from piec.lpi.rungs import Rungs
 from piec.queries.climb import Attempt, Climber
 from piec.queries.largest import largest
 from piec.queries.values import Parameters, Point
+from piec.queries.witness import Witnessed
 
 if TYPE_CHECKING:
     from piec.spectral.spectrum import Estimate, Estimator
@@ -24,7 +25,9 @@ class Engine:
     def __init__(self, problem: Problem, rungs: Rungs | None = None) -> None:
         self.problem, self.description = problem, problem.description
         self.parameters = Parameters(problem)
-        self.climber = Climber(Rungs(problem.rungs) if rungs is None else rungs)
+        rungs = Rungs(problem.rungs) if rungs is None else rungs
+        definite = problem.form is None or self.description.rule.definite
+        self.climber = Climber(rungs) if definite else Witnessed(rungs, problem)
 
     def values(self, given: Mapping[str, Any]) -> Point:
         return self.parameters.point(given)
@@ -65,7 +68,12 @@ class Engine:
 
     def value(self, attempt: Attempt) -> float | None:
         sought, slot, least = self.description.sought, self.problem.sought, attempt.outcome.value
-        if attempt.certified and sought and sought.maximised and slot is not None:
+        if (
+            attempt.certified
+            and sought
+            and (sought.maximised or sought.is_value)
+            and slot is not None
+        ):
             return float(attempt.point[slot])
         return None if least is None else self.description.value(least)
 

@@ -9,5 +9,7 @@ ANALYSIS = Analysis(
     "the decay rate is at least {}",
     "decay rate",
     upper=False,
+    weaker="bounded",
+    bracket="persistence",
     sought=Sought("decay rate", "shift", maximised=True, limit=lambda growth: -growth),
 )

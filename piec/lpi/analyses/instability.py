@@ -28,6 +28,7 @@ ANALYSIS = Analysis(
     "some solution grows at a rate of at least {}",
     "growth rate",
     upper=False,
+    opposite="stability",
     sought=Sought("growth rate", "growth", True, _start, limit=lambda growth: growth),
     hopeless=("stable", "neutral", "ill-posed"),
 )

@@ -17,5 +17,6 @@ ANALYSIS = Analysis(
     "the decay rate is at most {}",
     "bound on the decay rate",
     sought=Sought("decay rate", "shift", start=_start, is_value=True),
+    opposite="",
     hopeless=("ill-posed",),
 )

@@ -19,5 +19,9 @@ def state(lpi: Dissipation) -> None:
 
 
 ANALYSIS = Analysis(
-    "stability", state, "exponentially stable", sought=Sought("decay rate", "shift")
+    "stability",
+    state,
+    "exponentially stable",
+    sought=Sought("decay rate", "shift"),
+    weaker="bounded",
 )
