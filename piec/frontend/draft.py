@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from piec.algebra.domain import Axis, Component
 from piec.frontend import forms
@@ -22,6 +22,8 @@ class Line:
 
     form: Form
     location: str
+    #: The variables of an output, which it keeps even if the terms that hold them cancel.
+    axes: Component | None = None
 
 
 @dataclass
@@ -52,7 +54,7 @@ class Draft:
 
         def rewritten(line: Line) -> Line:
             with at(line.location):
-                return Line(rule(line.form), line.location)
+                return replace(line, form=rule(line.form))
 
         self.dynamics = {name: rewritten(line) for name, line in self.dynamics.items()}
         self.conditions = [rewritten(line) for line in self.conditions]

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import BooleanAtom
 
 from piec.errors import SpecError
 from piec.frontend.location import shorten
@@ -54,8 +55,20 @@ def entries(value: Any) -> list[sympy.Expr]:
     return [scalar(value)]
 
 
-def paired(lhs: Any, rhs: Any) -> list[tuple[sympy.Expr, sympy.Expr]]:
-    """Matching entries of two sides. A plain 0 matches any size."""
+def paired(lhs: Any, rhs: Any = None) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """Matching entries of two sides. A plain 0 matches any size.
+
+    With no `rhs`, `lhs` is an `Eq`, a list of them, or an expression that is zero.
+    """
+    if rhs is None and isinstance(lhs, list | tuple):
+        return [pair for entry in lhs for pair in paired(entry)]
+    if rhs is None and isinstance(lhs, bool | BooleanAtom):
+        raise SpecError(
+            f"Python or SymPy has already decided that this is {lhs}; "
+            "give the two sides as separate arguments, with no == or Eq"
+        )
+    if rhs is None:
+        lhs, rhs = lhs.args if isinstance(lhs, sympy.Eq) else (lhs, 0)
     left, right = entries(lhs), entries(rhs)
     if len(right) == 1 and right[0].is_zero:
         right *= len(left)

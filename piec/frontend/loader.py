@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import threading
 import traceback
@@ -13,31 +14,51 @@ from types import ModuleType
 from piec.errors import InputError, LimitError, SpecError
 from piec.frontend.location import shorten
 from piec.frontend.model import Model
-from piec.frontend.sources import compile_file, local_imports
+from piec.frontend.python.sources import compile_file, local_imports
+from piec.frontend.python.sums import NAMES
 
 __all__ = ["load"]
 
 # Loading borrows the import system and standard output, which all threads share.
 _LOADING = threading.RLock()
 _MODULE = "__piec_spec__"
+#: What Python or a library says, and what that means in a spec.
+_HINTS = {
+    r"loop of ufunc|ufunc '\w+' not supported|Cannot convert expression to (float|complex)": (
+        "NumPy's and math's functions take only numbers; "
+        "use SymPy's on a variable, parameter or state, as in sympy.sin(x)"
+    ),
+    r"'(?!int|float|list|tuple|str|module|numpy|NoneType).*' object is not callable": (
+        "a field or a symbol cannot be called; write u.subs(x, 0) for u(0), "
+        "u.subs(t, t - 1) for a delay, and * for a product"
+    ),
+    "cannot determine truth value": (
+        "Python's if, max and min cannot compare symbols; "
+        "use sympy.Piecewise, sympy.Max or sympy.Min"
+    ),
+    r"unsupported operand.* for [-+]: .*(Matrix|Column)": (
+        "a matrix cannot be added to a scalar; take one entry, as in X[0], "
+        "or multiply the scalar by a column"
+    ),
+}
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def load(path: str | os.PathLike[str], *, version: int = 2) -> Model:
     """The model that the Python file `path` leaves in a variable.
 
     The file runs with the caller's rights, and what it prints goes to standard error. The model's
-    `helpers` are the files beside it that it imported.
+    `helpers` are the files beside it that it imported. `version` is as for `normalise`.
     """
     file = Path(os.path.abspath(path))
     if not os.path.exists(file) or file.is_dir():
         problem = "is a folder" if os.path.isdir(file) else "does not exist"
         raise InputError(f"{os.fspath(path)} {problem}; give the path of a spec file")
     module = ModuleType(_MODULE)
-    module.__file__ = str(file)
+    vars(module).update(NAMES if version > 1 else {}, __file__=str(file))
     with _LOADING, local_imports(file.resolve().parent) as helpers, redirect_stdout(sys.stderr):
         sys.modules[_MODULE] = module
         try:
-            exec(compile_file(file), vars(module))
+            exec(compile_file(file, exact_sums=version > 1), vars(module))
         except (SpecError, LimitError):
             raise
         except (Exception, SystemExit) as error:
@@ -67,7 +88,8 @@ def _explained(error: BaseException, file: Path, helpers: list[Path]) -> InputEr
     if isinstance(error, SystemExit):
         return SpecError("the spec exits before its end; remove the call to exit", location)
     cause = f"{type(error).__name__}: {shorten(error, 300)}"
-    return SpecError(f"the spec raised {cause}; mend this line", location)
+    hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, cause))
+    return SpecError(next(hints, f"the spec raised {cause}; mend this line"), location)
 
 
 def _the_model(module: ModuleType, file: Path) -> Model:

@@ -6,17 +6,26 @@ import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
 
 from piec.errors import LimitError, SpecError, shorten
 
-__all__ = ["at", "caller", "shorten"]
+__all__ = ["at", "caller", "shorten", "user_frame"]
+
+_LIBRARIES = ("piec.", "sympy.", "contextlib")
+
+
+def user_frame() -> FrameType | None:
+    """The nearest call from outside piec and SymPy."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frame = frame.f_back
+    return frame
 
 
 def caller() -> str:
-    """`file.py:line` of the nearest call from outside piec."""
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(("piec.", "contextlib")):
-        frame = frame.f_back
+    """Its `file.py:line`."""
+    frame = user_frame()
     return f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}" if frame else ""
 
 

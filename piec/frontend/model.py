@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,9 @@ from piec.errors import SpecError
 from piec.frontend.entries import entries, paired, scalar
 from piec.frontend.location import at, caller, shorten
 from piec.frontend.numbers import real
+from piec.frontend.python.carets import check_caller
+from piec.frontend.python.columns import Column
+from piec.frontend.python.fields import Scope
 from piec.frontend.spec import Interval, Spec, Statement, Unknown
 from piec.limits import MAX_AXES, MAX_STATES, require
 from piec.pie.system import System
@@ -42,9 +47,12 @@ class Model:
         self.time = sympy.Symbol("t")
         self.helpers: tuple[Path, ...] = ()
         self._location = caller()
+        self._scope = Scope([self.time])
         self._names: dict[str, str] = {}
         self._intervals: list[Interval] = []
         self._parameters: dict[sympy.Symbol, fmpq | None] = {}
+        #: The defaults as they were given.
+        self._defaults: dict[str, sympy.Expr] = {}
         self._unknowns: list[Unknown] = []
         self._equations: list[Statement] = []
         self._boundaries: list[Statement] = []
@@ -55,18 +63,19 @@ class Model:
 
     def space(self, name: str, low: Any, high: Any) -> Any:
         """A space variable on [low, high]. The ends may hold parameters."""
-        with at(location := caller()):
+        with _statement() as location:
             count = len(self._intervals) + 1
             require(count, MAX_AXES, "the number of space variables", "remove one")
             ends = scalar(low), scalar(high)
             self._declare(name, location)
         symbol = sympy.Dummy(name) if name == self.time.name else sympy.Symbol(name)
+        self._scope.variables.append(symbol)
         self._intervals.append(Interval(symbol, *ends, location))
         return symbol
 
     def parameter(self, name: str, default: Any = None) -> Any:
         """A number that is set at solve time. With no `default` it is 1 until set."""
-        with at(location := caller()):
+        with _statement() as location:
             value = None if default is None else scalar(default)
             if value is not None and not value.is_number:
                 raise SpecError(f"the default of {name} is {shorten(value)}; give a real number")
@@ -74,6 +83,8 @@ class Model:
             self._declare(name, location)
         symbol = ParameterSymbol(name)
         self._parameters[symbol] = number
+        if value is not None:
+            self._defaults[name] = value
         return symbol
 
     def state(self, name: str, *variables: Any, size: int | None = None) -> Any:
@@ -88,14 +99,14 @@ class Model:
         """An input that is zero in every analysis."""
         return self._unknown("control", name, variables, size)
 
-    def equation(self, lhs: Any, rhs: Any) -> None:
-        """`lhs = rhs`, where `lhs` is the first or second time derivative of a state."""
-        with at(location := caller()):
+    def equation(self, lhs: Any, rhs: Any = None) -> None:
+        """`lhs = rhs`, or one `sympy.Eq`, or one expression that is zero."""
+        with _statement() as location:
             self._equations += [Statement(*sides, location) for sides in paired(lhs, rhs)]
 
-    def boundary(self, lhs: Any, rhs: Any) -> None:
-        """`lhs = rhs` on a face, an edge or a corner."""
-        with at(location := caller()):
+    def boundary(self, lhs: Any, rhs: Any = None) -> None:
+        """`lhs = rhs` on a face, an edge or a corner. It takes what `equation` takes."""
+        with _statement() as location:
             self._boundaries += [Statement(*sides, location) for sides in paired(lhs, rhs)]
 
     def output(self, name: str, expr: Any) -> None:
@@ -107,7 +118,7 @@ class Model:
         self._signal(self._measurements, name, expr)
 
     def _signal(self, group: dict[str, Statement], name: str, expr: Any) -> None:
-        with at(location := caller()):
+        with _statement() as location:
             _check_name(name)
             values = entries(expr)
             require(len(group) + len(values), MAX_STATES, "the number of outputs", "remove some")
@@ -134,12 +145,19 @@ class Model:
             outputs=self._outputs | (self._measurements if plant else {}),
             location=self._location,
             parts={},
-            notes=tuple(
-                f"The parameter {symbol} has no default, so it is 1 unless you set it."
-                for symbol, default in self._parameters.items()
-                if default is None
-            ),
+            notes=tuple(self._parameter_notes()),
         )
+
+    def _parameter_notes(self) -> Iterator[str]:
+        signals = (*self._outputs.values(), *self._measurements.values())
+        sides = [e for s in (*self._equations, *self._boundaries, *signals) for e in (s.lhs, s.rhs)]
+        sides += [end for interval in self._intervals for end in (interval.low, interval.high)]
+        used = {symbol.name for side in sides for symbol in side.free_symbols}
+        for symbol, default in self._parameters.items():
+            if symbol.name not in used:
+                yield f"The parameter {symbol} occurs nowhere, so its value changes nothing."
+            elif default is None:
+                yield f"The parameter {symbol} has no default, so it is 1 unless you set it."
 
     def _declare(self, name: str, location: str) -> None:
         _check_name(name)
@@ -148,7 +166,7 @@ class Model:
         self._names[name] = location
 
     def _unknown(self, kind: str, name: str, variables: tuple[Any, ...], size: Any) -> Any:
-        with at(location := caller()):
+        with _statement() as location:
             axes = self._axes(name, variables)
             count = sympy.S.One if size is None else scalar(size)
             if not (count.is_Integer and count > 0):
@@ -158,10 +176,11 @@ class Model:
             labels = [name] if size is None else [f"{name}[{k}]" for k in range(count)]
             for label in dict.fromkeys([_check_name(name), *labels]):
                 self._declare(label, location)
-        new = [Unknown(label, kind, sympy.Function(label), axes, location) for label in labels]
+        functions = [self._scope.function(label, (self.time, *variables)) for label in labels]
+        new = [Unknown(f.name, kind, f, axes, location) for f in functions]
         self._unknowns += new
         values = [unknown.function(self.time, *variables) for unknown in new]
-        return values[0] if size is None else sympy.Matrix(values)
+        return values[0] if size is None else Column(values)
 
     def _axes(self, name: str, variables: tuple[Any, ...]) -> tuple[int, ...]:
         symbols = [interval.symbol for interval in self._intervals]
@@ -169,11 +188,19 @@ class Model:
             if not isinstance(variable, sympy.Symbol) or variable not in symbols:
                 raise SpecError(
                     f"{name} cannot depend on {shorten(repr(variable))}; "
-                    "list only variables from model.space, and leave time out"
+                    "list only what model.space gave, not sympy.symbols, and leave time out"
                 )
         if len(set(variables)) < len(variables):
             raise SpecError(f"{name} lists a variable twice; list each once")
         return tuple(symbols.index(variable) for variable in variables)
+
+
+@contextmanager
+def _statement() -> Iterator[str]:
+    """The user's line, which is blamed for the mistakes found inside the block."""
+    check_caller()
+    with at(location := caller()):
+        yield location
 
 
 def _check_name(name: object) -> str:

@@ -10,6 +10,8 @@ from piec.algebra.scalars import Scalar, used_parameters
 from piec.errors import SpecError
 from piec.frontend import forms
 from piec.frontend.conditions import check_counts
+from piec.frontend.constants import float_notes, settled
+from piec.frontend.declared import resolve_names
 from piec.frontend.delays import remove_delays
 from piec.frontend.draft import Draft, Line
 from piec.frontend.model import Model
@@ -24,14 +26,16 @@ from piec.pie.system import Expression, Factor, Field, Parameter, System, Term
 __all__ = ["normalise"]
 
 
-def normalise(model: Model, *, plant: bool = False) -> System:
+def normalise(model: Model, *, plant: bool = False, version: int = 2) -> System:
     """The model as a system of first order in time, with no delays and no SymPy.
 
     In a `plant`, the controls follow the disturbances, and the measurements the outputs.
+    `version=1` gives the standard form that certificates of format 1 hold.
     """
     if model._system is not None:
         return model._system
-    spec = model._spec(plant)
+    given = resolve_names(model._spec(plant))
+    spec = given.noted(*float_notes(given, model._defaults))
     public = [Parameter(p.name, default) for p, default in spec.parameters.items()]
     system = _normalise(spec, public)
     used = set().union(*map(used_parameters, _scalars(system)))
@@ -40,13 +44,14 @@ def normalise(model: Model, *, plant: bool = False) -> System:
     if parameters != system.parameters:
         # Constants were numbered as they were met, and some may have cancelled since.
         system = _normalise(spec, list(parameters))
-    return replace(system, parameters=parameters, written=written(spec))
+    return replace(system, parameters=parameters, written=written(given))
 
 
 def _normalise(spec: Spec, parameters: list[Parameter]) -> System:
     draft = read_spec(spec, Scalars(parameters))
     remove_delays(draft)
     remove_rates(draft)
+    draft.rewrite(lambda form: settled(form, draft.scalars))
     _check_inputs(draft)
     orders, essential = inherit_conditions(draft)
     check_counts(draft, orders, essential)
@@ -98,7 +103,7 @@ def _system(draft: Draft, orders: Mapping[tuple[str, int], int]) -> System:
         dynamics=tuple(expression(draft.dynamics[n], axes) for n, axes in draft.states.items()),
         conditions=tuple(map(expression, draft.conditions)),
         inputs=fields(draft.inputs),
-        outputs=tuple((name, expression(line)) for name, line in draft.outputs.items()),
+        outputs=tuple((name, expression(line, line.axes)) for name, line in draft.outputs.items()),
         guards=tuple(draft.guards),
         notes=tuple(dict.fromkeys(draft.notes)),
     )

@@ -26,7 +26,16 @@ from piec.frontend.location import shorten
 from piec.limits import MAX_DEGREE, MAX_TERMS, require
 from piec.pie.system import Parameter
 
-__all__ = ["NotRationalError", "Scalars", "exact", "fresh", "real", "to_scalar", "to_sympy"]
+__all__ = [
+    "NotRationalError",
+    "Scalars",
+    "exact",
+    "fresh",
+    "is_typed",
+    "real",
+    "to_scalar",
+    "to_sympy",
+]
 
 #: How far rounding in a few float operations moves a value, in units in the last place.
 _ULPS = 8
@@ -69,13 +78,40 @@ def exact(value: float) -> fmpq:
     return rational(short if low <= short <= high else simplest * scale)
 
 
+def is_typed(number: sympy.Float) -> bool:
+    """Whether a float is read as its own decimal, and that is short enough to have been typed."""
+    value = float(number)
+    if number._prec > 53 or not 0 < abs(value) < math.inf:
+        return True
+    digits = len(Decimal(repr(value)).normalize().as_tuple().digits)
+    return digits <= 15 and exact(value) == rational(value)
+
+
+def _is_residue(value: float) -> bool:
+    """What is left when floats cancel has few binary digits, and yet no short decimal."""
+    few_bits = value.as_integer_ratio()[0].bit_length() <= 8
+    return few_bits and len(Decimal(repr(value)).normalize().as_tuple().digits) > 12
+
+
 def real(number: sympy.Expr) -> fmpq:
     """A real number as a rational: itself if it is one, else its first 17 digits."""
     if number.is_Rational:
         return fmpq(int(number.p), int(number.q))
     if number.is_Float and number._prec <= 53 and 0 < abs(float(number)) < math.inf:
+        if _is_residue(float(number)):
+            raise SpecError(
+                f"{float(number)!r} looks like the rounding error of floats that cancel, such as "
+                "0.3 - 0.1 - 0.2; write those numbers, or this one, with sympy.Rational"
+            )
         return exact(float(number))
-    value = number if number.is_Float else number.evalf(17)
+    try:
+        value = number if number.is_Float else number.evalf(17, maxn=2000, strict=True)
+    except sympy.PrecisionExhausted:
+        value = sympy.simplify(number)
+        if not value.is_zero:
+            raise SpecError(
+                f"{shorten(number)} cannot be told from zero; simplify it, or write 0"
+            ) from None
     if not (value.is_Float or value.is_zero):
         raise SpecError(f"{shorten(number)} is not a finite real number; replace it by one")
     if value and not sympy.Float("1e-1000") < abs(value) < sympy.Float("1e1000"):
@@ -95,6 +131,8 @@ class Scalars:
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.parameters = list(parameters)
         self._public = {p.name: k for k, p in enumerate(parameters) if not p.constant}
+        #: The constants that were read, by their formulas.
+        self._numbers: dict[str, sympy.Expr] = {}
 
     def read(self, expression: sympy.Expr) -> Scalar:
         """The exact value of an expression that is rational in the parameters."""
@@ -116,6 +154,12 @@ class Scalars:
             f"{shorten(expression)} is not rational in the parameters; "
             "declare that whole quantity as a parameter"
         )
+
+    def whole(self, scalar: Scalar) -> Scalar:
+        """A polynomial in the constants as its rational value, or else as a single constant."""
+        values = {sympy.Symbol(p.name): self._numbers.get(p.constant) for p in self.parameters}
+        number = sympy.simplify(to_sympy(scalar, self.parameters).xreplace(values))
+        return real(number) if number.is_Rational else self._named(number)
 
     def at_defaults(self, scalar: Scalar) -> fmpq | None:
         """The value at the parameters' defaults, or None at a pole."""
@@ -149,11 +193,15 @@ class Scalars:
         # Floats inside mean their decimal value too: sqrt(0.5 + pi) is sqrt(1/2 + pi).
         floats = {f: to_sympy(real(f), ()) for f in number.atoms(sympy.Float)}
         plain = number.xreplace(floats).doit()
-        if plain != number:
-            return self.read(plain)
+        return self._named(number) if plain == number else self.read(plain)
+
+    def _named(self, number: sympy.Expr) -> Scalar:
         formula, known = str(number), [p.constant for p in self.parameters]
+        self._numbers[formula] = number
         if formula in known:
             return parameter(known.index(formula))
+        if real(number) == 0:
+            return ZERO
         name = fresh(formula, [p.name for p in self.parameters])
         self.parameters.append(Parameter(name, real(number), formula))
         return parameter(len(known))

@@ -37,25 +37,10 @@ class Reader:
         self._parameters = set(spec.parameters)
         self._variables = {interval.symbol: k for k, interval in enumerate(spec.intervals)}
         self._variables[spec.time] = TIME
-        self._declared = self._parameters | set(self._variables)
-        self._namesakes = {sympy.Symbol(symbol.name): symbol for symbol in self._parameters}
         self._blanks = [self._variable(sympy.Dummy()) for _ in range(1 + MAX_AXES)]
 
     def read(self, expression: sympy.Expr) -> tuple[Form, sympy.Expr]:
         """The part that is linear in the fields, and the forcing: what is left when they are 0."""
-        foreign = expression.free_symbols - self._declared
-        if stray := sorted(map(str, foreign - self._namesakes.keys())):
-            raise SpecError(
-                f"the symbol {stray[0]} is not declared; "
-                "use the value that model.parameter or model.space returns"
-            )
-        expression = expression.subs({symbol: self._namesakes[symbol] for symbol in foreign})
-        calls = expression.atoms(AppliedUndef)
-        if stray := sorted(str(call) for call in calls if call.func not in self._unknowns):
-            raise SpecError(
-                f"the function {stray[0]} is not declared; "
-                "make it with model.state or model.disturbance, or write it as a polynomial"
-            )
         form, forcing = self._linear(expression)
         for monomial, signal in form:
             assert signal is not None
@@ -138,8 +123,6 @@ class Reader:
 
     def _field(self, call: sympy.Expr) -> Form:
         unknown = self._unknowns[call.func]
-        if len(call.args) != 1 + len(unknown.axes):
-            raise SpecError(f"{call} has the wrong arguments; use the value that the model gave")
         # Each argument starts as a variable of its own, which then takes the argument's value.
         blanks = self._blanks[: len(call.args)]
         slots = (Slot(k, "multiply", v) for k, v in zip(unknown.axes, blanks[1:], strict=True))

@@ -9,6 +9,7 @@ from piec.algebra.scalars import ONE, Scalar
 from piec.errors import SpecError
 from piec.frontend import forms
 from piec.frontend.conditions import Span, check_condition
+from piec.frontend.constants import settled
 from piec.frontend.draft import Draft, Line
 from piec.frontend.forms import Form, Signal
 from piec.frontend.location import at, shorten
@@ -49,7 +50,9 @@ def read_spec(spec: Spec, scalars: Scalars) -> Draft:
             reading.boundary(statement)
     for name, statement in spec.outputs.items():
         with at(statement.location):
-            draft.outputs[name] = Line(reading.sides(statement)[0], statement.location)
+            free = statement.lhs.free_symbols
+            own = tuple(k for k, interval in enumerate(spec.intervals) if interval.symbol in free)
+            draft.outputs[name] = Line(reading.sides(statement)[0], statement.location, own)
     draft.dynamics = {name: draft.dynamics[name] for name in states}
     _add_velocities(draft, [name for name in states if name in reading.second_order])
     return draft
@@ -94,14 +97,15 @@ class _Reading:
         if not forcing.is_zero:
             draft.notes.append(
                 f"{statement.location}: the term {shorten(own if other == 0 else forcing)} holds "
-                "no state, so it is dropped: the deviation from a solution is analysed."
+                "no state, so it is dropped. The claim is about differences of solutions, such as "
+                "the deviation from a steady state if there is one, not about a solution itself."
             )
         form: Form = {
             (monomial, signal): c
             for (monomial, signal), c in forms.subtract(left, right).items()
             if signal and (signal.field in draft.states or signal.field in draft.inputs)
         }
-        return form, left, forcing
+        return settled(form, draft.scalars), left, forcing
 
     def equation(self, statement: Statement) -> None:
         draft = self.draft

@@ -77,7 +77,10 @@ MISTAKES = [
     (HEAT + LEFT + "bc(u.subs(x, 2), 0)", r"x = 2, which lies outside the domain \[0, 1\]"),
     (HEAT + LEFT + "bc(u.diff(x).subs(x, 0.5), 0)", "inside the domain"),
     (HEAT + LEFT + "bc(u.subs(t, 0), 0)", "no initial conditions"),
-    (HEAT + LEFT + "bc(u.subs(x, 1).diff(x), 0)", "0 = 0 .* before you substitute"),
+    (
+        HEAT + LEFT + "bc(u.subs(x, 1).diff(x), 0)",
+        r"before you substitute, as in u.diff\(x\).subs\(x, 1\)",
+    ),
     (HEAT + LEFT + "bc(u, 0)", "not hold on a boundary"),
     (HEAT + LEFT + "bc(u.diff(x).subs(x, 1), u)", "not hold on a boundary"),
     (HEAT + LEFT + "bc(u.subs(x, 1) == 0, 0)", "False is not a scalar expression"),

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import ast
 import codecs
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import decode_source
 from pathlib import Path
 from types import CodeType, ModuleType
 
 from piec.errors import SpecError
+from piec.frontend.python.carets import check_carets
+from piec.frontend.python.sums import NAMES, with_exact_sums
 
 __all__ = ["compile_file", "local_imports"]
 
@@ -47,17 +50,30 @@ def _decode(data: bytes, name: str) -> str:
         ) from None
 
 
-def compile_file(path: Path) -> CodeType:
-    """Compile a file as it is now. Cached bytecode can miss an edit within the same second."""
+def compile_file(path: Path, exact_sums: bool = True) -> CodeType:
+    """Compile a file as it is now. Cached bytecode can miss an edit within the same second.
+
+    With `exact_sums`, the code needs `sums.NAMES` among its globals.
+    """
     text = _decode(path.read_bytes(), path.name)
     if "\0" in text:
         raise SpecError("the file is not Python source; save it as UTF-8 text", f"{path.name}:1")
+    tree = ast.parse(text, str(path))
+    check_carets(tree, tree, path.name)
+    if exact_sums:
+        # A sum of hundreds of terms is too deep to rewrite, and `numbers.real` still checks it.
+        with suppress(RecursionError):
+            return compile(with_exact_sums(tree), str(path), "exec", dont_inherit=True)
     return compile(text, str(path), "exec", dont_inherit=True)
 
 
 class _Loader(SourceFileLoader):
     def get_code(self, fullname: str) -> CodeType:
         return compile_file(Path(self.path))
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module).update(NAMES)
+        super().exec_module(module)
 
 
 class _Finder:
