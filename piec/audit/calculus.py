@@ -6,8 +6,9 @@ and the columns run over the powers of the others. So an operation along x is a 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from itertools import pairwise, product
 from math import prod
 from typing import TypeAlias
 
@@ -50,14 +51,21 @@ class Interval:
     def _power_integral(self, n: int) -> Number:
         return (self.high ** (n + 1) - self.low ** (n + 1)) / (n + 1)
 
-    def _products(self, power: int = 0, weighted: bool = False) -> Table:
-        """H with p' H q = int p q x^power dx; if `weighted`, times y (1 - y) for the unit y."""
-        a, b, size = self.low, self.high, self.size
-        m = [self._power_integral(n + power) for n in range(2 * size + 1)]
-        if weighted:
-            triples = zip(m, m[1:], m[2:], strict=False)
-            m = [((a + b) * m1 - a * b * m0 - m2) / self.length**2 for m0, m1, m2 in triples]
+    def _products(self, *factors: tuple[Number, Number]) -> Table:
+        """H with p' H q the mean of p q times a + b y for each factor (a, b); y is the unit."""
+        size, scale = self.size, 1 / self.length
+        m = [self._power_integral(n) * scale for n in range(2 * size - 1 + len(factors))]
+        for a, b in factors:
+            m = [a * m0 + b * scale * (m1 - self.low * m0) for m0, m1 in pairwise(m)]
         return self.numbers.table(size, size, [c for n in range(size) for c in m[n : n + size]])
+
+    def from_unit(self, p: Table) -> Table:
+        """From coefficients of the unit variable's powers."""
+        powers = [self.legendre(0)]
+        while len(powers) < self.size:
+            powers.append(self.times_unit * powers[-1])
+        entries = [c for power in powers for c in power.entries()]
+        return self.numbers.table(self.size, self.size, entries).transpose() * p
 
     def legendre(self, degree: int) -> Table:
         """The Legendre polynomial of the interval, as one column, by Bonnet's recursion."""
@@ -76,7 +84,7 @@ class Interval:
     def moment(self, degree: int, p: Table) -> Table:
         """The mean of p times a Legendre polynomial."""
         row = self.legendre(degree).transpose() * self.products()
-        return self.legendre(0) * (row * p) * (1 / self.length)
+        return self.legendre(0) * (row * p)
 
 
 def repeated(operation: Table, count: int, p: Table) -> Table:
@@ -98,6 +106,13 @@ class Polynomials:
         rows = self.sizes[0] if self.sizes else 1
         return self.numbers.table(rows, self.count // rows, coefficients)
 
+    def monomials(self) -> list[tuple[int, ...]]:
+        """The powers that go with the coefficients."""
+        return list(product(*map(range, self.sizes)))
+
+    def from_terms(self, terms: Mapping[tuple[int, ...], Number]) -> Table:
+        return self.of([terms.get(powers, 0) for powers in self.monomials()])
+
     def turned(self, p: Table, k: int) -> Table:
         """From rows for the powers of variable k to rows for those of the next, cyclically."""
         if len(self.sizes) == 1:
@@ -115,7 +130,7 @@ class Polynomials:
         self, left: Sequence[Table], gram: Gram, right: Sequence[Table], products: Sequence[Table]
     ) -> Number:
         """sum_ij gram_ij <left_i, right_j>, where `products` is the inner product on each axis."""
-        rules, zero = [product.__mul__ for product in products], self.of()
+        rules, zero = [table.__mul__ for table in products], self.of()
         total = zero * zero.transpose()
         for p, row in zip(left, gram, strict=True):
             mixed = sum((right[j] * c for j, c in row), zero)

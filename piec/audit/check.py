@@ -2,7 +2,7 @@
 
 With u_t taken from the equations, the leaf claims for all such u and w, throughout its box,
 
-    dV/dt + 2 shift V + S + |z|^2 = gain^2 |w|^2.
+    dV/dt + 2 (shift - growth) V + S + |z|^2 = gain^2 |w|^2.
 
 Both sides are polynomials in the coefficients of u and w and in the parameters. If they differ,
 they almost surely differ at a random point (Schwartz and Zippel).
@@ -10,19 +10,22 @@ they almost surely differ at a random point (Schwartz and Zippel).
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import comb
 from typing import TypeAlias
 
-from piec.audit.arithmetic import Json, Number, Rationals, Residues
+from flint import fmpq_mpoly_ctx
+
+from piec.audit.arithmetic import Json, Number, Rationals, Residues, Table
 from piec.audit.forms import Atoms, gram_form, matrix, mean_product, reach, symmetric
-from piec.audit.pde import Pde, Sampler, all_fields, expressions, rise
+from piec.audit.pde import Fields, Pde, Sampler, all_fields, expressions, rise
 from piec.errors import ProofError
 
 __all__ = ["audit"]
 
 #: The two ends of each parameter's interval.
 Ends: TypeAlias = Sequence[tuple[str, str]]
+Energy: TypeAlias = Callable[[Fields], Number]
 
 
 def _require(condition: object, failure: str) -> None:
@@ -66,7 +69,9 @@ def _sizes(system: Json, basis: Json) -> tuple[list[int], list[int]]:
         order = max(field["orders"][k] for field in all_fields(system))
         needed, raised = reach(atoms, k)
         counts.append(order + max(order, needed, 2) + rise(system["conditions"], k) + spare)
-        sizes.append(counts[k] + rise(expressions(system), k) + raised)
+        sizes.append(
+            counts[k] + rise(expressions(system), k) + raised + max(system.get("measure", [0]))
+        )
     return counts, sizes
 
 
@@ -83,48 +88,87 @@ def _test_identities(system: Json, leaf: Json, box: Ends) -> None:
     constants = {name: numbers.number(c) for name, c in leaf["constants"].items()}
     point, weights = _random_point(system, box, numbers)
     counts, sizes = _sizes(system, basis)
-    pde, states = Pde(system, numbers, point, sizes), len(system["states"])
-    inputs = dict(enumerate(system["inputs"], states)) if "gain" in constants else {}
-    sampler = Sampler(pde, numbers, counts, [*range(states), *inputs])
+    pde = Pde(system, numbers, point, sizes)
+    active = len(all_fields(system)) - (0 if "gain" in constants else len(system["inputs"]))
+    sampler = Sampler(pde, numbers, counts, range(active))
     u = Atoms(pde, sampler.draw())
     lyapunov = [symmetric(numbers, gram) for gram in leaf["lyapunov"]]
     # dV/dt + 2 shift V = 2 V(u_t + shift u, u)
-    shift = constants.get("shift", 0)
-    moved = [rate + p * shift for rate, p in zip(pde.rates(u.fields), u.fields, strict=False)]
+    shift = constants.get("shift", 0) - constants.get("growth", 0)
+    moved = [a + m * shift for a, m in zip(pde.rates(u.fields), pde.masses(u.fields), strict=True)]
     if basis["lift"]:
         lift, v = matrix(numbers, leaf["lift"]), Atoms(pde, sampler.draw())
-        lifted = mean_product(pde, v.fields[:states], lift, u(basis["lift"]))
+        lifted = mean_product(pde, pde.masses(v.fields), lift, u(basis["lift"]))
         _require(lifted == gram_form(basis["lyapunov"], lyapunov, v, u), "the lift is not V")
         half = mean_product(pde, moved, lift, u(basis["lift"]))
     else:
+        _require("masses" not in system, "a mass operator has no lift")
         half = gram_form(basis["lyapunov"], lyapunov, Atoms(pde, moved), u)
     slack = _slack(leaf, weights, u)
-    supply = sum(pde.energy(u.fields[i], field["axes"]) for i, field in inputs.items())
+    supply = pde.input_energy(u.fields)
     _require(
         2 * half + slack + pde.output_energy(u.fields) == constants.get("gain", 0) ** 2 * supply,
         "the Lyapunov identity does not hold for this system",
     )
 
 
-def _impulse_energy(system: Json, leaf: Json, box: Ends) -> Number:
-    """sum_k V(B e_k), in rationals. No parameter with an interval multiplies a disturbance."""
-    numbers, basis, fields = Rationals(), leaf["basis"], range(len(all_fields(system)))
-    pde = Pde(system, numbers, [numbers.number(low) for low, _ in box], _sizes(system, basis)[1])
+def _exact(system: Json, leaf: Json, box: Ends, degrees: Sequence[int]) -> tuple[Pde, Energy]:
+    """The PDE and V in rationals, for polynomials of these degrees, at one corner of the box."""
+    numbers, basis = Rationals(), leaf["basis"]
+    sizes = _sizes(system, {**basis, "slack": []})
+    room = [size + max(n + 1 - count, 0) for n, count, size in zip(degrees, *sizes, strict=True)]
+    pde = Pde(system, numbers, [numbers.number(low) for low, _ in box], room)
     lyapunov = [symmetric(numbers, gram) for gram in leaf["lyapunov"]]
-    one, total = pde.polynomials.of(), 0
-    one[0, 0] = 1
-    for k in fields[len(system["states"]) :]:
-        jump = Atoms(pde, pde.rates([one * int(i == k) for i in fields]))
-        total += gram_form(basis["lyapunov"], lyapunov, jump, jump)
-    return total
+
+    def energy(fields: Fields) -> Number:
+        u = Atoms(pde, fields)
+        return gram_form(basis["lyapunov"], lyapunov, u, u)
+
+    return pde, energy
+
+
+def _divided(pde: Pde, top: Table, bottom: Table) -> Table:
+    ring = fmpq_mpoly_ctx.get(("x", len(pde.intervals) + 1), "lex")
+    monomials = [(0, *powers) for powers in pde.polynomials.monomials()]
+    a, b = (ring.from_dict(dict(zip(monomials, p.entries(), strict=True))) for p in (top, bottom))
+    return pde.polynomials.of([(a // b)[powers] for powers in monomials] if a else ())
+
+
+def _test_impulses(system: Json, leaf: Json, box: Ends, bound: str) -> None:
+    """No parameter with an interval multiplies a disturbance."""
+    pde, energy = _exact(system, leaf, box, [0] * len(system["axes"]))
+    one = pde.polynomials.from_terms({(0,) * len(pde.intervals): 1})
+    fields, total = range(len(all_fields(system))), 0
+    for k in fields[-len(system["inputs"]) :]:
+        kicks = pde.rates([one * int(i == k) for i in fields])
+        pairs = zip(kicks, pde.masses([one] * len(fields)), strict=True)
+        jump = [_divided(pde, kick, density) for kick, density in pairs]
+        _require(pde.masses(jump) == kicks, "an impulse leaves no polynomial state")
+        total += energy(jump)
+    _require(total <= pde.numbers.number(bound) ** 2, "the impulses leave more than the bound")
+
+
+def _test_witness(system: Json, leaf: Json, box: Ends) -> None:
+    """It meets the conditions and the constraints, and V is negative there."""
+    terms = [term for polynomial in leaf["witness"] for term in polynomial]
+    degrees = [max((term[1 + k] for term in terms), default=0) for k in range(len(system["axes"]))]
+    pde, energy = _exact(system, leaf, box, degrees)
+    state, sides = (
+        pde.stored(leaf["witness"]),
+        zip(system.get("masses", ()), system["dynamics"], strict=False),
+    )
+    for condition in [*system["conditions"], *(rate for mass, rate in sides if not mass["terms"])]:
+        _require(not pde.value(condition, state), "the witness does not meet the conditions")
+    _require(energy(state) < 0, "V is not negative at the witness")
 
 
 def audit(data: Json) -> None:
     """Raise `ProofError` if an identity fails in this JSON, which the first check has accepted."""
-    system, claim, exact = data["system"], data["claim"], Rationals().number
+    system, claim = data["system"], data["claim"]
     whole = [(v, v) if isinstance(v, str) else (v[0], v[1]) for v in data["values"]]
     for leaf, box in _leaves(data["proof"], whole):
         _test_identities(system, leaf, box)
         if claim["analysis"] == "h2":
-            energy = _impulse_energy(system, leaf, box)
-            _require(energy <= exact(claim["bound"]) ** 2, "the impulses leave more than the bound")
+            _test_impulses(system, leaf, box, claim["bound"])
+        if "floor" not in leaf["constants"]:
+            _test_witness(system, leaf, box)

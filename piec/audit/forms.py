@@ -9,9 +9,11 @@ from piec.audit.calculus import Gram, Interval, repeated
 from piec.audit.pde import Fields, Pde
 
 
-def _step(interval: Interval, step: Json, p: Table) -> Table:
+def _step(interval: Interval, step: Json, p: Table, radial: int) -> Table:
     """Atoms differentiate and integrate in the unit variable, hence the powers of the length."""
     kind, order, degree = step
+    if kind == "moment" or order < 0:
+        p = repeated(interval.times_unit, radial, p)
     if kind == "moment":
         p = interval.moment(order, p)
     elif order < 0:
@@ -42,7 +44,7 @@ class Atoms:
     def _value(self, atom: tuple[Json, ...]) -> Table:
         if atom not in self._known:
             k = len(atom) - 2
-            p = _step(self.pde.intervals[k], atom[-1], self._value(atom[:-1]))
+            p = _step(self.pde.intervals[k], atom[-1], self._value(atom[:-1]), self.pde.radial[k])
             self._known[atom] = self.pde.polynomials.turned(p, k)
         return self._known[atom]
 
@@ -65,19 +67,22 @@ def symmetric(numbers: Rationals, triangle: Json) -> Gram:
 
 
 def mean_product(
-    pde: Pde, left: Sequence[Table], gram: Gram, right: Sequence[Table], weight: int | None = None
+    pde: Pde, left: Sequence[Table], gram: Gram, right: Sequence[Table], block: Json = None
 ) -> Number:
-    """The mean over the box of left' gram right, times y (1 - y) along the axis `weight`."""
-    products = [
-        interval.products(0, k == weight) * (1 / interval.length)
-        for k, interval in enumerate(pde.intervals)
-    ]
+    """The mean over the box of left' gram right, with the weights of a Gram block if one is given.
+
+    Those are y (1 - y) along its axis `weight`, and y^n along a radius, for the unit variables y.
+    """
+    products = []
+    for k, interval in enumerate(pde.intervals):
+        ends = [(0, 1), (1, -1)] if block and k == block["weight"] else []
+        products.append(interval.products(*ends, *[(0, 1)] * (pde.radial[k] if block else 0)))
     return pde.polynomials.pair(left, gram, right, products)
 
 
 def gram_form(blocks: Json, grams: Sequence[Gram], u: Atoms, v: Atoms) -> Number:
     """The symmetric bilinear form of these blocks."""
     return sum(
-        mean_product(u.pde, u(block["atoms"]), gram, v(block["atoms"]), block["weight"])
+        mean_product(u.pde, u(block["atoms"]), gram, v(block["atoms"]), block)
         for block, gram in zip(blocks, grams, strict=True)
     )

@@ -17,12 +17,15 @@ Fields: TypeAlias = Sequence[Table]
 
 
 def all_fields(system: Json) -> list[Json]:
-    return [*system["states"], *system["inputs"]]
+    nonlinear = (field for field, *_ in system.get("nonlinearities", ()))
+    return [*system["states"], *nonlinear, *system["inputs"]]
 
 
 def expressions(system: Json) -> list[Json]:
     outputs = (output["value"] for output in system["outputs"])
-    return [*system["dynamics"], *system["conditions"], *outputs]
+    arguments = (a for _, _, listed in system.get("nonlinearities", ()) for a in listed)
+    sides = (*system.get("masses", ()), *system["dynamics"])
+    return [*sides, *system["conditions"], *outputs, *arguments]
 
 
 def rise(listed: Iterable[Json], k: int) -> int:
@@ -52,6 +55,19 @@ class Pde:
             for axis, size in zip(system["axes"], sizes, strict=True)
         ]
         self.polynomials = Polynomials(numbers, self.intervals)
+        #: Along each axis the n of the measure x^n dx, and that of a radius which starts at 0.
+        self.measure: list[int] = system.get("measure") or [0] * len(sizes)
+        self.radial = [n * self._is_centred(k) if n else 0 for k, n in enumerate(self.measure)]
+
+    def ends(self, name: str, k: int) -> tuple[Number, Number]:
+        """What axis k stands for, in the field or output of this name: it may be a piece."""
+        for _, part, ends, _ in self.system.get("charts", ()):
+            if part == name:
+                return self.scalar(ends[k][0]), self.scalar(ends[k][1])
+        return self.intervals[k].low, self.intervals[k].high
+
+    def _is_centred(self, k: int) -> bool:
+        return not any(self.ends(f["name"], k)[0] for f in self.system["states"] if k in f["axes"])
 
     def scalar(self, data: Json) -> Number:
         if isinstance(data, str):
@@ -74,17 +90,37 @@ class Pde:
     def rates(self, fields: Fields) -> list[Table]:
         return [self.value(rate, fields) for rate in self.system["dynamics"]]
 
-    def energy(self, p: Table, axes: Sequence[int]) -> Number:
-        """The squared L2 norm of a function of these axes."""
-        products = [
-            interval.products() if k in axes else interval.at_low
-            for k, interval in enumerate(self.intervals)
-        ]
+    def masses(self, fields: Fields) -> list[Table]:
+        """What stands under the time derivative in each equation."""
+        listed = [self.value(mass, fields) for mass in self.system.get("masses", ())]
+        return listed or list(fields[: len(self.system["states"])])
+
+    def energy(self, p: Table, axes: Sequence[int], name: str = "") -> Number:
+        """The squared L2 norm of a function of these axes, which is the field or output `name`."""
+        products = [interval.at_low for interval in self.intervals]
+        for k in axes:
+            low, high = self.ends(name, k)
+            density = [(low, high - low)] * self.measure[k]
+            products[k] = self.intervals[k].products(*density) * (high - low)
         return self.polynomials.pair([p], [[(0, 1)]], [p], products)
 
+    def input_energy(self, fields: Fields) -> Number:
+        pairs = zip(reversed(self.system["inputs"]), reversed(fields), strict=False)
+        return sum(self.energy(p, w["axes"], w["name"]) for w, p in pairs)
+
     def output_energy(self, fields: Fields) -> Number:
-        outputs = (output["value"] for output in self.system["outputs"])
-        return sum(self.energy(self.value(z, fields), z["axes"]) for z in outputs)
+        outputs = ((output["value"], output["name"]) for output in self.system["outputs"])
+        return sum(self.energy(self.value(z, fields), z["axes"], name) for z, name in outputs)
+
+    def stored(self, data: Json) -> list[Table]:
+        """Polynomials as a certificate lists them, in the unit variables. Later fields are zero."""
+        rules, found = [interval.from_unit for interval in self.intervals], []
+        for listed in [*data, *[()] * (len(all_fields(self.system)) - len(data))]:
+            terms: dict[tuple[int, ...], Number] = defaultdict(int)
+            for c, *powers in listed:
+                terms[tuple(powers)] += self.numbers.number(c)
+            found.append(self.polynomials.apply(rules, self.polynomials.from_terms(terms)))
+        return found
 
 
 class Sampler:
@@ -143,9 +179,5 @@ class Sampler:
         errors = self.echelon * self.numbers.table(self.width, 1, x)
         for row, column in enumerate(self.pivots):
             x[column] -= errors[row, 0]
-        polynomials = self.pde.polynomials
-        monomials = list(product(*map(range, polynomials.sizes)))
-        return [
-            polynomials.of([x[columns[m]] if m in columns else 0 for m in monomials])
-            for columns in (self.columns[i] for i in range(len(self.fields)))
-        ]
+        columns = (self.columns[i].items() for i in range(len(self.fields)))
+        return [self.pde.polynomials.from_terms({m: x[n] for m, n in c}) for c in columns]

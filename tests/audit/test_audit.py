@@ -16,6 +16,8 @@ from piec.audit.arithmetic import Rationals, Residues
 from piec.audit.check import audit
 from piec.audit.forms import Atoms
 from piec.audit.pde import Pde, Sampler
+from piec.proof import layout
+from piec.proof.check import derive
 
 FOLDER = Path(__file__).parents[1] / "certificates"
 NAMES = sorted(path.stem for path in FOLDER.glob("*.json"))
@@ -84,15 +86,19 @@ def test_a_missing_condition_or_control_point_is_caught():
             audit(data)
 
 
-def test_a_forgotten_length_fools_only_the_first_check(tmp_path, monkeypatch):
+def test_a_forgotten_length_fools_only_the_first_check(monkeypatch):
     """u_t = u_xx + 9 u is stable on [0, 1] and unstable on [0, 2]."""
     data = stored("stability")
     data["system"]["axes"][0]["high"] = "2"
-    (tmp_path / "long.json").write_text(json.dumps(data))
-    certificate = Certificate.load(tmp_path / "long.json")
+    data["proof"]["constants"] = {"floor": "1/100", "drain": "1/100"}
+    document = layout.read(data)
     monkeypatch.setattr(Axis, "length", property(lambda _: fmpq(1)))
+    claim = derive(document.system, document.ranges, "stability", document.proof)
+    assert claim.rate > 0
     with pytest.raises(ProofError, match="second check"):
-        certificate.check()
+        Certificate(document._replace(claim=claim)).check()
+    with pytest.raises(ProofError, match="second check"):
+        Certificate.of(document.system, "stability", document.ranges, document.proof)
 
 
 def test_it_imports_only_the_errors_of_piec():
