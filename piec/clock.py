@@ -8,9 +8,16 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from math import inf
 
-__all__ = ["TimeUp", "check", "left", "within"]
+__all__ = ["DEFAULT", "Seconds", "TimeUp", "check", "left", "within"]
+
+#: The seconds of a solve or a search, with its proof, if the user names none.
+DEFAULT = 240.0
 
 _end: ContextVar[float] = ContextVar("end", default=inf)
+
+
+class Seconds(float):
+    """A limit that cannot be taken for the value of a parameter called `time`."""
 
 
 class TimeUp(Exception):

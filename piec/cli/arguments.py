@@ -27,7 +27,7 @@ _SPEC = ("compile", "show")
 _SOLVING = ("solve", "search", "sweep")
 _PROVING = ("solve", "search")
 _STATUS = "exit status: 0 certified or done, 1 not certified, 2 wrong input, 3 a tool failed"
-_ANALYSES = "stability (the default), bounded, decay, hinf or h2"
+_ANALYSES = "stability (the default), bounded, decay, hinf, h2, instability or attraction"
 _NEGATIVE = re.compile(r"-([0-9.,(]|pi|sqrt|inf|nan)[^=]*")
 
 _Argument = tuple[Sequence[str], Sequence[str], dict[str, Any]]
@@ -66,7 +66,8 @@ _ARGUMENTS = (
     _on(_TARGET + _SPEC, "--level N", "use one level of Gram basis in place of the ladder"),
     _on(_SOLVING, "--solver S", "native (default), scs, clarabel or cvxpy:NAME", default="native"),
     _on(_PROVING, "--certificate FILE", "save the proof, for `piec verify`"),
-    _on(_PROVING, "--no-proof", "skip the exact proof"),
+    _on(_PROVING, "--no-proof", "skip the exact proofs"),
+    _on(_PROVING, "--time SECONDS", "give the best answer so far after this long (240)"),
     _on(["search"], "--tol T", "relative tolerance (1e-6)", default="1e-6"),
     _on(["sweep"], "--jobs N", "threads (1)", default="1"),
     _on(["verify"], "--spec SPEC", "also check that the certificate is about this spec"),

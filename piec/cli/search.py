@@ -4,33 +4,40 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from piec.cli import target, verdict, words
+from piec.cli import target, words
 from piec.cli.console import Progress, Report
 from piec.cli.numbers import number
+from piec.cli.verdict import Verdict
 from piec.display import sentence
 from piec.errors import InputError
 
 
 def run(options: Namespace, progress: Progress) -> Report:
     name, values = options.name, words.points(options.set)
-    a, b = number(options.a, "A"), number(options.b, "B")
+    a, b = float(number(options.a, "A")), float(number(options.b, "B"))
     tolerance = words.positive(options.tol, "--tol")
     if name in values:
         raise InputError(f"{name} is both searched and set; drop its --set")
     package = target.open_package(options, progress)
-    progress(f"searching over {name}")
+    seconds, analysis = target.seconds(options, progress), package.description
     found = package.search(
-        name, float(a), float(b), tolerance, values=values, solver=options.solver
+        name, a, b, tolerance, values=values, solver=options.solver, time=seconds, progress=progress
     )
-    report = verdict.conclude(found.result, options, progress)
-    notes = package.problem.notes
-    data = report.data | {
-        "name": name,
-        "value": found.value,
-        "bound": report.data["value"],
-        "solves": found.solves,
-        "message": found.message,
-        "notes": notes,
-    }
-    lines = [sentence(found.message), *report.lines, *target.notes(notes)]
-    return Report(data, lines, report.status)
+    progress.say(*map(sentence, found.message.split("; ")))
+    verdict = Verdict(found.result, analysis, options, progress)
+    verdict.interrupted = found.interrupted
+    verdict.support()
+    if verdict.thorough and verdict.data["proved"]:
+        with verdict.step("proving the opposite past the boundary"):
+            if found.bracket:
+                verdict.data["bracket"] = found.bracket
+                (other,) = (end for end in found.bracket if end != found.value)
+                sides = ["stable", "unstable or ill-posed"][:: 1 if analysis.rule.definite else -1]
+                progress.say(
+                    f"Proved on both sides: {sides[0]} at {name} = {found.value!r}, "
+                    f"{sides[1]} at {other!r}."
+                )
+    verdict.existence()
+    verdict.data |= {"name": name, "value": found.value, "bound": verdict.data["value"]}
+    verdict.data |= {key: getattr(found, key) for key in ("solves", "message", "boundaries")}
+    return verdict.report()

@@ -9,17 +9,18 @@ from typing import Any
 
 from piec.cli import target
 from piec.cli.console import Progress, Report
-from piec.codegen.request import Request
 from piec.frontend.loader import load
 from piec.frontend.normalise import normalise
 from piec.ir.nodes import Node
 from piec.ir.passes import simplify
 from piec.ir.printing import text
+from piec.lpi.analysis import find_analysis
 from piec.lpi.builder import Program
 from piec.lpi.lower import lower
 from piec.lpi.plan import climb, prepare
 from piec.operators.equation import pie_of
 from piec.operators.printing import system_latex, system_text
+from piec.packaging.request import Request
 from piec.pie.norms import norm_name
 
 _LEGEND = """\
@@ -62,11 +63,12 @@ def run(options: Namespace, progress: Progress) -> Report:
     progress(f"reading {options.spec}")
     model = load(options.spec)
     request = Request(system := normalise(model), options.analysis or "stability", level)
-    pie, equation = prepare(system, request.analysis), pie_of(model)
+    analysis = find_analysis(request.analysis)
+    pie, equation = prepare(system, analysis), pie_of(model, linear_part=True)
     programs, rungs = [], []
-    for probe, step in climb(pie, request.analysis, level, progress):
-        progress(f"tabulating {step.label}")
-        programs.append(probe.lpi(step.ansatz).program)
+    for probe, step in climb(pie, analysis, level, progress):
+        progress(f"sizing SDP {len(rungs) + 1}")
+        programs.append(probe.lpi(probe.atlas.pruned(step.ansatz)).program)
         tables, _ = lower(programs[-1])
         rung = {
             "level": step.level,

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from piec import display
-from piec.cli import target, verdict, words
+from piec.cli import target, words
 from piec.cli.console import INTERRUPTED, Progress, Report, tell
 from piec.errors import InputError
 
@@ -32,14 +32,14 @@ def _counter() -> Callable[[int, int], None]:
     return count
 
 
-def _table(found: Sweep) -> list[str]:
+def _table(found: Sweep, upper: bool) -> list[str]:
     rows = list(found.rows())
     valued = any(value is not None for _, _, value, _ in rows)
     columns = [dict(zip(axis.tolist(), display.apart(axis), strict=True)) for axis in found.axes]
     lines = []
     for point, certified, value, error in rows:
         answer = "certified" if certified else f"failed: {error}" if error else "not certified"
-        bound = "" if value is None else verdict.bound(value, found.analysis)
+        bound = "" if value is None else display.rounded(value, upper)
         lines.append([*map(dict.__getitem__, columns, point), *[bound] * valued, answer])
     return display.table([*found.names, *["value"] * valued, "verdict"], lines)
 
@@ -67,7 +67,7 @@ def run(options: Namespace, progress: Progress) -> Report:
             failures.append(str(error))
             tell(f"piec: error: {error}; the points are on standard output")
     tabled = not options.json and (options.csv is None or failures)
-    lines = [*(_table(found) if tabled else ()), found.summary, *files]
+    lines = [*(_table(found, package.description.upper) if tabled else ()), found.summary, *files]
     points = [
         {
             "parameters": found.fixed | dict(zip(found.names, point, strict=True)),

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import time
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from piec import clock
 from piec.cli import process, words
 from piec.cli.console import Progress
 from piec.errors import InputError
@@ -17,6 +19,12 @@ if TYPE_CHECKING:
 
 def level(options: Namespace) -> int | None:
     return None if options.level is None else words.whole(options.level, "--level", 0)
+
+
+def seconds(options: Namespace, progress: Progress) -> clock.Seconds:
+    """What is left of --time, which counts from the start of the command."""
+    allowed = clock.DEFAULT if options.time is None else words.positive(options.time, "--time")
+    return clock.Seconds(max(progress.started + allowed - time.monotonic(), 1e-3))
 
 
 def notes(sentences: Iterable[str]) -> list[str]:
@@ -30,6 +38,8 @@ def open_package(options: Namespace, progress: Progress) -> Package:
         raise InputError(f"{options.target} does not exist; give a spec file or a package's folder")
     if given.get("no_proof") and options.certificate is not None:
         raise InputError("--certificate saves the proof, so it cannot go with --no-proof")
+    if given.get("time") is not None:
+        seconds(options, progress)
     files = [options.target]
     for flag in ("certificate", "csv", "plot", "sdpa"):
         if given.get(flag) is not None:

@@ -1,83 +1,115 @@
-"""A result in words and as JSON, with its proof."""
+"""A result in words and as JSON. Each line is printed as soon as it is known."""
 
 from __future__ import annotations
 
 import os
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from piec.cli.console import Progress, Report
-from piec.display import rounded, sentence, setting
+from piec import clock
+from piec.cli import target
+from piec.cli.console import INTERRUPTED, Progress, Report
+from piec.display import sentence
 from piec.errors import ProofError
 
 if TYPE_CHECKING:
+    from piec.lpi.analysis import Analysis
     from piec.queries.result import Result
 
-_CLAIMS = {
-    "stability": "exponentially stable",
-    "bounded": "bounded for all time",
-    "decay": "the decay rate is at least {}",
-    "hinf": "the L2 gain is at most {}",
-    "h2": "the H2 norm is at most {}",
-    "lpi": "the LPI holds",
-}
-#: The analyses that bound the state, and not a gain.
-_OF_THE_STATE = ("stability", "bounded", "decay")
+_KNOWN = "certified", "norm", "parameters", "value", "analysis", "level", "margin", "system"
+_LATER = "K", "rate", "certificate", "proof_error", "advice", "bracket", "well_posed"
 
 
-def bound(value: float, analysis: str) -> str:
-    return rounded(value, upward=analysis != "decay")
+class Verdict:
+    def __init__(
+        self, result: Result, analysis: Analysis, options: Namespace, progress: Progress
+    ) -> None:
+        self._result, self._analysis = result, analysis
+        self._options, self._progress = options, progress
+        self.data: dict[str, Any] = {key: getattr(result, key) for key in _KNOWN}
+        self.data |= {"proved": False, "disproved": False, **dict.fromkeys(_LATER)}
+        self.interrupted = False
+        progress.say(result.headline)
+
+    @contextmanager
+    def step(self, words: str) -> Iterator[None]:
+        """Further work, within the time that is left. Ctrl-C ends it and keeps the answer."""
+        self._progress(words)
+        try:
+            with clock.within(target.seconds(self._options, self._progress)):
+                yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+
+    @property
+    def thorough(self) -> bool:
+        return not (self._options.no_proof or self.interrupted)
+
+    def support(self) -> None:
+        """The proof, or else the advice."""
+        if not self._result.certified:
+            with self.step("estimating the eigenvalues"):
+                self.data["advice"] = self._result.advice
+                self._progress.say(sentence(self._result.advice))
+        elif not self._options.no_proof:
+            with self.step("proving in exact arithmetic"):
+                self._prove()
+        if self._options.certificate is not None and not self.data["certificate"]:
+            self._progress.say(
+                f"There is no proof, so {self._options.certificate} was not written."
+            )
+
+    def _prove(self) -> None:
+        from piec.queries.wording import inequality
+
+        result, path, say = self._result, self._options.certificate, self._progress.say
+        try:
+            certificate = result.prove()
+        except ProofError as error:
+            self.data["proof_error"] = str(error)
+            return say(f"Not proved: {sentence(str(error))}")
+        self.data |= {"proved": True, "K": result.K, "rate": result.rate}
+        shown = "" if self._analysis.rule.observed else f": {inequality(certificate)}"
+        say(f"Proved in exact arithmetic{shown}.")
+        if path is not None:
+            certificate.save(path)
+            self.data["certificate"] = os.path.abspath(path)
+            say(f"Wrote the certificate to {path}.")
+
+    def other_side(self) -> None:
+        """The opposite of what failed, or a bound on a value from its other side."""
+        from piec.queries import wording
+
+        result, say = self._result, self._progress.say
+        if self.thorough and not result.certified:
+            with self.step("trying to prove the opposite"):
+                if disproof := result.disproof:
+                    self.data["disproved"] = result.disproved
+                    say(wording.refutation(disproof, result.parameters))
+        elif self.thorough and result.value is not None:
+            with self.step(f"bounding the {self._analysis.quantity} from the other side"):
+                if result.bracket:
+                    self.data["bracket"] = result.bracket
+                    ends = wording.interval(result.bracket)
+                    say(f"Proved from both sides: the true value is in {ends}.")
+
+    def existence(self) -> None:
+        if self.thorough and self.data["proved"]:
+            with self.step("proving that solutions exist"):
+                self.data["well_posed"] = self._result.well_posed
+                self._progress.say(existence(self._result.well_posed))
+
+    def report(self, *lines: str) -> Report:
+        system, notes = self.data["system"], self._result.notes
+        shown = ["System, as piec read it:", *(f"  {line}" for line in system)] if system else []
+        status = INTERRUPTED if self.interrupted else 0 if self.data["certified"] else 1
+        data = self.data | {"notes": notes, "interrupted": self.interrupted}
+        return Report(data, [*lines, *shown, *target.notes(notes)], status)
 
 
-def _headline(result: Result) -> str:
-    where = f" for {setting(result.parameters)}" if result.parameters else ""
-    if not result.certified:
-        return f"Not certified{where}."
-    claim = _CLAIMS[result.analysis]
-    if result.value is not None:
-        claim = claim if "{}" in claim else claim + ", with the objective at {}"
-        claim = claim.format(bound(result.value, result.analysis))
-    normed = result.norm and result.analysis in _OF_THE_STATE
-    return f"Certified{where}: {claim}{f' in the {result.norm} norm' if normed else ''}."
-
-
-def _proof(result: Result, options: Namespace, progress: Progress) -> Report:
-    progress("proving in exact arithmetic")
-    try:
-        certificate = result.prove()
-    except ProofError as error:
-        return Report({"proof_error": str(error)}, [f"Not proved: {sentence(str(error))}"])
-    data: dict[str, Any] = {"proved": True, "K": result.K, "rate": result.rate}
-    line = "Proved in exact arithmetic"
-    if result.K is not None and result.analysis in _OF_THE_STATE:
-        decay = f" exp(-{rounded(result.rate, False, 4)} t)" if result.rate else ""
-        line += f": |u(t)| <= {rounded(result.K, True, 4)}{decay} |u(0)|"
-    lines = [f"{line}."]
-    if options.certificate is not None:
-        certificate.save(options.certificate)
-        data["certificate"] = os.path.abspath(options.certificate)
-        lines.append(f"Wrote the certificate to {options.certificate}.")
-    return Report(data, lines)
-
-
-def conclude(result: Result, options: Namespace, progress: Progress) -> Report:
-    """The verdict, proved and saved as the flags ask."""
-    keys = "norm", "parameters", "value", "analysis", "level", "margin"
-    data: dict[str, Any] = {
-        "certified": bool(result.certified),
-        "proved": False,
-    }
-    data |= {key: getattr(result, key) for key in keys}
-    data |= dict.fromkeys(("K", "rate", "certificate", "proof_error", "advice"))
-    lines = [_headline(result)]
-    if not result.certified:
-        progress("estimating the spectrum")
-        data["advice"] = result.advice
-        lines.append(sentence(result.advice))
-    elif not options.no_proof:
-        proof = _proof(result, options, progress)
-        data |= proof.data
-        lines += proof.lines
-    if options.certificate is not None and not data["proved"]:
-        lines.append(f"There is no proof, so {options.certificate} was not written.")
-    return Report(data, lines, 0 if data["certified"] else 1)
+def existence(well_posed: bool | None) -> str:
+    if well_posed:
+        return "Solutions exist and are unique."
+    return "That solutions exist is not proved; the claim holds for those that do."

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from piec.limits import MAX_LEVEL
+from piec.lpi.analysis import names
+from piec.queries.climb import Attempt
 from piec.queries.engine import Engine
-from piec.queries.values import Point
 
 
-def advise(module: Engine, point: Point) -> str:
-    problem = module.problem
+def advise(module: Engine, attempt: Attempt, seconds: float) -> str:
+    problem, analysis = module.problem, module.description
     if problem.form is None:
         return "no strictly feasible point was found; raise the degrees or loosen a constraint"
-    estimate = module.estimate(point, accurate=True)
-    sentence, strict = estimate.sentence(), module.description.strict
-    if estimate.verdict == "unstable" and module.description.rule.observed:
+    estimate = module.estimate(attempt.point, accurate=True)
+    sentence = estimate.sentence() if module.linear else f"the linear part is {estimate.sentence()}"
+    if estimate.verdict == "unstable" and analysis.rule.observed:
         return f"{sentence}, so the gain is probably infinite"
-    if estimate.verdict in ("unstable", "ill-posed"):
+    if estimate.verdict == "neutral" and analysis.weaker:
+        return f"{sentence}; try --analysis {analysis.weaker}"
+    if estimate.verdict in analysis.hopeless:
         return sentence
-    if estimate.verdict == "neutral" and strict:
-        return f"{sentence}; try --analysis bounded"
+    if not module.linear and estimate.verdict == "stable" and analysis.local in names():
+        return f"{sentence}, so small states may decay; try --analysis {analysis.local}"
     if not problem.rungs:
         return (
             f"{sentence}, but no norm that piec tries suits the system at its default values; "

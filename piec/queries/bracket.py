@@ -32,9 +32,12 @@ class Bracket:
     best: Attempt
     _margins: list[tuple[int, float, float]] = field(default_factory=list)
 
+    def holds(self, value: float) -> bool:
+        return min(self.good, self.bad) < value < max(self.good, self.bad)
+
     def probe(self, value: float) -> bool:
         """Try a value, if it is strictly inside."""
-        if not min(self.good, self.bad) < value < max(self.good, self.bad):
+        if not self.holds(value):
             return False
         attempt = self.attempt(value)
         if attempt is None or not attempt.roomy:
@@ -43,17 +46,24 @@ class Bracket:
         self.good, self.best = value, attempt
         return True
 
-    def close(self, tolerance: float, least: float, estimate: float | None) -> None:
-        """Until the width is `tolerance` times the ends' size, or times `least` if that is more."""
+    def close(
+        self, tolerance: float, least: float, estimate: float | None, solves: int = 10_000
+    ) -> None:
+        """Until the width is `tolerance` times the ends' size, or times `least` if that is more.
+
+        It stops short of that after about so many `solves`.
+        """
         sign = copysign(1, self.bad - self.good)
         if estimate is not None:
             step = tolerance * max(abs(estimate), least)
-            if self.probe(short(estimate - sign * 0.45 * step, step / 10)):
+            if abs(estimate - self.good) > 0.6 * step:
+                self.probe(short(estimate - sign * 0.45 * step, step / 10))
+            if abs(estimate - self.good) <= 0.6 * step < abs(self.bad - self.good) * 0.6:
                 self.probe(short(estimate + sign * 0.4 * step, step / 10))
             if sign * (estimate - self.bad) <= 0:
                 estimate = None
         widths = [float("inf")] * 3
-        while True:
+        for _ in range(solves - 1):
             width = abs(self.bad - self.good)
             step = tolerance * max(min(abs(self.good), abs(self.bad)), least)
             middle = (self.good + self.bad) / 2
@@ -63,7 +73,12 @@ class Bracket:
             if estimate is not None and abs(estimate - self.good) > 4 * abs(estimate - self.bad):
                 gap = sqrt(abs(estimate - self.good) * abs(estimate - self.bad))
                 distance = abs(estimate - self.good) - gap
-            elif width > 8 * step and (reach := self._reach()) and width < widths[-3] / 2:
+            elif (
+                solves > 8
+                and width > 8 * step
+                and (reach := self._reach())
+                and width < widths[-3] / 2
+            ):
                 distance = max(0.9 * step, 0.98 * reach - 0.4 * step) if reach < width else distance
             widths.append(width)
             slack = min(distance, width - distance, step) / 10

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
-from math import inf
 from typing import TYPE_CHECKING, Any
 
 from piec.algebra.scalars import rational
+from piec.errors import InputError
+from piec.lpi.analysis import find_analysis
 from piec.lpi.problem import Problem
 from piec.lpi.rungs import Rungs
+from piec.packaging.request import Request
+from piec.packaging.shelves import RungShelf
+from piec.pie.system import System
+from piec.pie.unseen import undamped
 from piec.queries.climb import Attempt, Climber
 from piec.queries.largest import largest
 from piec.queries.values import Parameters, Point
@@ -28,6 +35,8 @@ class Engine:
         rungs = Rungs(problem.rungs) if rungs is None else rungs
         definite = problem.form is None or self.description.rule.definite
         self.climber = Climber(rungs) if definite else Witnessed(rungs, problem)
+        self._last: tuple[list[float], bool, Estimate] | None = None
+        self._relatives: dict[str, Engine] = {}
 
     def values(self, given: Mapping[str, Any]) -> Point:
         return self.parameters.point(given)
@@ -38,33 +47,29 @@ class Engine:
             rational(value) if k == self.problem.sought else p for k, p in enumerate(point)
         )
 
+    def starting(self, point: Point) -> Point:
+        """The point with the number that the analysis seeks set to where a verdict is taken."""
+        sought = self.description.sought
+        if sought and sought.start:
+            return self.seeking(point, sought.start(self.rightmost(point)))
+        return point
+
     def verdict(
         self, point: Point, solver: str, warm: bool = True, climber: Climber | None = None
     ) -> Attempt:
-        sought = self.description.sought
-        if sought and sought.start:
-            point = self.seeking(point, sought.start(self._rightmost(point)[0]))
+        point = self.starting(point)
         return (climber or self.climber).climb(point, solver, warm, partial(self._hopeless, point))
-
-    def margin(self, attempt: Attempt, solver: str, climber: Climber | None = None) -> float:
-        return (climber or self.climber).centred(attempt, solver).outcome.margin
 
     def best(self, start: Attempt, solver: str, climber: Climber | None = None) -> Attempt:
         """From a verdict to the largest value of the number sought, if the analysis wants that."""
         sought, first = self.description.sought, self.value(start)
         if not (sought and sought.maximised) or first is None:
             return start
-        growth, error = self._rightmost(start.point)
+        growth = self.rightmost(start.point)
         limit = None if growth is None else sought.limit(growth)
         limit = limit if limit is not None and limit > first else None
-
-        def attempt(value: float) -> Attempt:
-            past = value > (inf if limit is None else limit + error)
-            point = self.seeking(start.point, value)
-            return (climber or self.climber).climb(point, solver, True, lambda: past)
-
-        margin = partial(self.margin, solver=solver, climber=climber)
-        return largest(attempt, margin, start, first, limit)
+        point = partial(self.seeking, start.point)
+        return largest(climber or self.climber, point, solver, (first, start), limit, self.linear)
 
     def value(self, attempt: Attempt) -> float | None:
         sought, slot, least = self.description.sought, self.problem.sought, attempt.outcome.value
@@ -78,23 +83,63 @@ class Engine:
         return None if least is None else self.description.value(least)
 
     def estimate(self, point: Point, accurate: bool = False) -> Estimate:
-        return self._estimator.rightmost([float(value) for value in point], accurate)
+        """The last one is kept, since each step of an answer asks for it."""
+        values = [float(value) for value in point[: len(self.problem.system.parameters)]]
+        last = self._last
+        if last is None or last[0] != values or last[1] < accurate:
+            last = self._last = values, accurate, self._estimator.rightmost(values, accurate)
+        return last[2]
 
-    def growth(self, point: Point) -> float:
+    def growth(self, point: Point, accurate: bool = True) -> float:
         """The estimated growth rate, or 1 with its sign. Raises `ValueError` if there is none."""
-        estimate = None if self.problem.form is None else self.estimate(point, accurate=True)
+        estimate = None if self.problem.form is None else self.estimate(point, accurate)
         if estimate is None or estimate.verdict == "unknown":
             raise ValueError("the estimate did not settle")
         if estimate.eigenvalue is None or estimate.verdict == "ill-posed":
-            return 1.0 if estimate.verdict == "ill-posed" else -1.0
+            return -1.0 if estimate.verdict == "stable" else 1.0
         return estimate.eigenvalue.real
 
-    def _rightmost(self, point: Point) -> tuple[float | None, float]:
-        """The estimated growth rate, if its sign is clear, and its error."""
-        estimate = self.estimate(point, accurate=True)
+    def rightmost(self, point: Point, accurate: bool = True) -> float | None:
+        """The estimated growth rate, if its sign is clear."""
+        estimate = self.estimate(point, accurate)
         if estimate.verdict not in ("stable", "unstable") or estimate.eigenvalue is None:
-            return None, inf
-        return estimate.eigenvalue.real, estimate.error
+            return None
+        return estimate.eigenvalue.real
+
+    @property
+    def linear(self) -> bool:
+        """Whether there is a system, and its spectrum decides its stability."""
+        return self.problem.form is not None and not self.problem.system.nonlinearities
+
+    @cached_property
+    def system(self) -> System:
+        """As the user gave it, with its defaults and notes, and no damping that piec added."""
+        if self.problem.form is None:
+            raise InputError("this package holds an LPI and no PDE")
+        system = undamped(self.problem.system)
+        pairs = zip(system.parameters, self.parameters.exact({}), strict=False)
+        parameters = tuple(replace(p, default=default) for p, default in pairs)
+        return replace(system, parameters=parameters, notes=self.problem.notes)
+
+    def planned(self, name: str, level: int | None = None) -> tuple[Problem, Rungs]:
+        """Another analysis of the same system. It needs no SymPy and no compiler."""
+        from piec.lpi.plan import plan, prepare
+
+        request = Request(self.system, name, level)
+        analysis = find_analysis(name)
+        pie = prepare(request.system, analysis)
+        shelf = RungShelf(json.dumps(request.dump()).encode())
+        problem, later = plan(pie, analysis, level)
+        return problem, Rungs(problem.rungs, lambda: later, shelf)
+
+    def relative(self, name: str, point: Point) -> tuple[Engine, Point]:
+        """The engine of another analysis, and this point as its own."""
+        if name not in self._relatives:
+            self._relatives[name] = other = Engine(*self.planned(name))
+            if not self.problem.system.damping:
+                other._estimator = self._estimator
+        other, count = self._relatives[name], len(self.system.parameters)
+        return other, (*point[:count], *other.parameters.exact({})[count:])
 
     @cached_property
     def _estimator(self) -> Estimator:

@@ -3,31 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 
-from piec.queries.bracket import Bracket, short
-from piec.queries.climb import Attempt
+from piec import clock
+from piec.queries.approach import Approach
+from piec.queries.bracket import short
+from piec.queries.climb import Attempt, Climber
+from piec.queries.values import Point
 
 #: The relative tolerance, and how often it may double where nothing bounds it.
 _TOLERANCE, _DOUBLINGS = 2e-4, 60
 
 
 def largest(
-    attempt: Callable[[float], Attempt],
-    margin: Callable[[Attempt], float],
-    start: Attempt,
-    first: float,
+    climber: Climber,
+    point: Callable[[float], Point],
+    solver: str,
+    start: tuple[float, Attempt],
     estimate: float | None,
+    sharp: bool,
 ) -> Attempt:
-    """`start` certifies the value `first`, and `estimate` is the true limit, if that is known."""
-    bracket = Bracket(attempt, margin, first, inf, start)
-    if estimate is None:
-        for power in range(_DOUBLINGS):
-            if not bracket.probe(max(2 * first, 1.0) * 2.0**power):
-                break
-        else:
-            return bracket.best
-    else:
-        bracket.bad = short(estimate * (1 + _TOLERANCE / 2), estimate * _TOLERANCE / 20)
-    bracket.close(_TOLERANCE, 1e-9 * bracket.bad, estimate)
-    return bracket.best
+    """`start` is a value with its certificate, and `estimate` the true limit, if that is known."""
+    far = inf
+    if estimate is not None:
+        far = short(estimate * (1 + _TOLERANCE / 2), estimate * _TOLERANCE / 20)
+    approach = Approach(climber, point, solver, start, far)
+    with suppress(clock.TimeUp):
+        if estimate is None:
+            doubled = (max(2 * start[0], 1.0) * 2.0**power for power in range(_DOUBLINGS))
+            if all(map(approach.bracket.probe, doubled)):
+                return approach.bracket.best
+            # A richer rung may go much further than this one.
+            approach.far = 1024 * approach.bracket.bad
+        approach.run(_TOLERANCE, 1e-9 * approach.bracket.bad, estimate, sharp)
+    return approach.bracket.best

@@ -6,7 +6,9 @@ import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from piec import clock, display
 from piec.errors import InputError, ProofError
+from piec.lpi.analysis import find_analysis
 from piec.queries.climb import Attempt
 from piec.queries.engine import Engine
 from piec.sdp.tables import Floats
@@ -21,9 +23,15 @@ if TYPE_CHECKING:
 
 __all__ = ["Result"]
 
+#: The share of a question's time that each answer from the other side may take.
+_OTHER_SIDE = 1 / 6
+
 
 class Result:
     """`certified` means that the margin beats a bound on the floating-point residual."""
+
+    #: How it was asked for, which is also how its further answers are found.
+    _solver, _seconds = "native", clock.DEFAULT
 
     def __init__(self, module: Engine, attempt: Attempt) -> None:
         self._module, self._attempt = module, attempt
@@ -31,15 +39,44 @@ class Result:
         self.certified = attempt.certified
         #: The least eigenvalue of the Gram blocks found; if not certified, at most the residual.
         self.margin = attempt.outcome.margin
+        #: What piec did to the system and to the values.
+        self.notes = list(module.problem.notes)
+
+    def _asked(self, notes: list[str], solver: str, seconds: float) -> None:
+        self.notes, self._solver, self._seconds = [*self.notes, *notes], solver, seconds
 
     def __bool__(self) -> bool:
         return self.certified
 
     def __repr__(self) -> str:
-        words = ["certified" if self.certified else "not certified"]
-        words += [] if self.value is None else [f"value {self.value!r}"]
-        words += [f"{self.norm} norm"] if self.norm else []
-        return f"<{self.analysis}: {', '.join(words)}>"
+        return f"<Result of {self.analysis}: {self.headline[0].lower()}{self.headline[1:-1]}>"
+
+    def _repr_html_(self) -> str:
+        return display.card(self.headline, self._rows())
+
+    def _rows(self) -> dict[str, Any]:
+        advice = self.advice and display.sentence(self.advice)
+        return {"Advice": advice, "System": self.system, "Notes": self.notes}
+
+    @property
+    def headline(self) -> str:
+        """The verdict in one sentence."""
+        from piec.queries import wording
+
+        module, where = self._module, wording.place(self.parameters)
+        if not self.certified:
+            return f"Not certified{where}."
+        forced = module.problem.form is not None and getattr(module.problem.system, "forced", False)
+        return (
+            f"Certified{where}: {wording.claim(module.description, self.value, self.norm, forced)}."
+        )
+
+    @property
+    def system(self) -> list[str]:
+        """The equations and conditions as piec read them; a summary of a large system."""
+        from piec.queries.description import system_lines
+
+        return [] if self._module.problem.form is None else system_lines(self._module.system)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -48,8 +85,12 @@ class Result:
 
     @property
     def value(self) -> float | None:
-        """The rate of decay, the bound on a gain, or the objective of a user's LPI."""
-        return self._module.value(self._attempt)
+        """A rate, the bound on a gain, a radius, or the objective of a user's LPI."""
+        module = self._module
+        if self.certified and module.problem.form is not None and module.description.rule.local:
+            # Only the proof knows the radius.
+            return float(self.prove().claim.bound or 0) if self.proved else None
+        return module.value(self._attempt)
 
     @property
     def level(self) -> int | None:
@@ -75,38 +116,93 @@ class Result:
     def _advice(self) -> str:
         from piec.queries.advice import advise
 
-        return advise(self._module, self._attempt.point)
+        return advise(self._module, self._attempt, self._seconds)
 
     def prove(self) -> Certificate:
         """An exact certificate, already checked. Raises `ProofError` if there is none."""
-        return self._certificate
+        if isinstance(outcome := self._outcome, ProofError):
+            raise outcome
+        return outcome
+
+    @property
+    def proved(self) -> bool:
+        return not isinstance(self._outcome, ProofError)
 
     @cached_property
-    def _certificate(self) -> Certificate:
-        from piec.proof.certificate import Certificate
-
+    def _outcome(self) -> Certificate | ProofError:
         if self._module.problem.form is None:
-            raise ProofError("certificates cover the built-in analyses, not a user's own LPI")
+            return ProofError(
+                "a package keeps only the SDP of an LPI; prove it with lpi.solve(...).prove()"
+            )
         if not self.certified:
-            raise ProofError("the result is not certified, so there is nothing to prove")
-        return Certificate.of(self._module.problem.system, self.analysis, *self._proof())
+            return ProofError("the result is not certified, so there is nothing to prove")
+        try:
+            return self._certify()
+        except ProofError as error:
+            return error
+
+    def _certify(self) -> Certificate:
+        from piec.queries.proofs import with_envelope
+
+        if type(self)._proof is not Result._proof:
+            from piec.proof.certificate import Certificate
+
+            return Certificate.of(self._module.problem.system, self.analysis, *self._proof())
+        return with_envelope(self._module, self._attempt, self._solver)
 
     def _proof(self) -> tuple[Ranges, Leaf | Split]:
-        from piec.queries.rounding import rounded
+        raise NotImplementedError
 
+    def _related(self, name: str) -> Certificate | None:
+        from piec.queries.proofs import related
+
+        with clock.within(_OTHER_SIDE * self._seconds):
+            return related(self._module, name, self._attempt.point, self._solver)
+
+    @cached_property
+    def disproof(self) -> Certificate | None:
+        """A proof of the opposite, which is sought if the estimate is on that side."""
         module = self._module
-        point = self._attempt.point[: len(module.problem.system.parameters)]
-        ranges = [(value, value) for value in point]
-        return ranges, rounded(module, module.climber, self._attempt, ranges)
+        if self.certified or not (opposite := module.description.opposite):
+            return None
+        estimate = module.estimate(self._attempt.point)
+        hopeful = estimate.verdict not in (*find_analysis(opposite).hopeless, "unknown")
+        return self._related(opposite) if hopeful else None
+
+    @property
+    def disproved(self) -> bool:
+        """Whether it is proved that the system is not both well-posed and stable."""
+        definite = self._module.problem.form is not None and self._module.description.rule.definite
+        return definite and self.disproof is not None
+
+    @cached_property
+    def bracket(self) -> tuple[float, float] | None:
+        """Two proved numbers around the true rate of decay or the true gain."""
+        if self.value is None or not self.proved:
+            return None
+        if other := self._related(self._module.description.bracket):
+            return self.value, -float(other.claim.rate)
+        return None
+
+    @cached_property
+    def well_posed(self) -> bool | None:
+        """True if it is proved that solutions exist and are unique; else None."""
+        return None
+
+    def _constant(self, name: str) -> float | None:
+        # Where piec damped a mode that no output sees, the system itself does not decay.
+        if not self.certified or self.prove().document.system.damping:
+            return None
+        return float(getattr(self.prove().claim, name))
 
     @property
     def K(self) -> float | None:
         """In |u(t)| <= K exp(-rate t) |u(0)|. It comes from the proof, as `rate` does."""
-        return float(self.prove().claim.K) if self.certified else None
+        return self._constant("K")
 
     @property
     def rate(self) -> float | None:
-        return float(self.prove().claim.rate) if self.certified else None
+        return self._constant("rate")
 
     @property
     def derivatives(self) -> Norm:

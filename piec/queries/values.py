@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from fractions import Fraction
 from math import isfinite, nan
-from numbers import Rational
+from numbers import Rational, Real
 from typing import Any, TypeAlias
 
+import numpy as np
 from flint import fmpq
 
 from piec.algebra.scalars import evaluate, rational
@@ -39,6 +41,32 @@ def exactly(value: Any) -> Fraction:
     return Fraction(value if isinstance(value, Decimal) else repr(float(value)))
 
 
+def declared(key: object, names: Collection[str]) -> str:
+    """The name that a key means. It may be the model's symbol, or what Python makes of a keyword.
+
+    Python reads identifiers in the form NFKC, in which the micro sign is the Greek mu.
+    """
+    name = key if isinstance(key, str) else str(getattr(key, "name", key))
+    if name in names:
+        return name
+    normal = unicodedata.normalize("NFKC", name)
+    alike = [other for other in names if unicodedata.normalize("NFKC", other) == normal]
+    return alike[0] if len(alike) == 1 else name
+
+
+def replacements(given: Mapping[str, Any]) -> list[str]:
+    """A note for each value, such as `sympy.pi`, that a rational has to stand in for."""
+    ends = {name: v if isinstance(v, tuple | list) else [v] for name, v in given.items()}
+    return [
+        f"the value {value} of {name} is replaced by the rational {float(value)!r}, "
+        "and the answer is about that number."
+        for name in ends
+        for value in ends[name]
+        if not isinstance(value, Real | Decimal | np.ndarray | np.generic)
+        and not getattr(value, "is_Float", False)
+    ]
+
+
 class Parameters:
     """The slots of one problem."""
 
@@ -48,12 +76,21 @@ class Parameters:
         self.places = {slot.name: k for k, slot in enumerate(problem.slots) if slot.public}
 
     def place(self, name: str) -> int:
-        if name in self.places:
+        if (name := declared(name, self.places)) in self.places:
             return self.places[name]
         known = f"the parameters are {', '.join(self.places)}" if self.places else "there are none"
         near = get_close_matches(str(name).lower(), [n.lower() for n in self.places], 1, 0.5)
         guess = next((f"did you mean {n}?" for n in self.places if [n.lower()] == near), known)
         raise InputError(f"unknown parameter {name}; {guess}")
+
+    def named(
+        self, values: Mapping[Any, Any] | None, keywords: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Both, under the declared names. A keyword overrides."""
+        if values is not None and not isinstance(values, Mapping):
+            raise InputError("give parameters by name, as in solve(r=1) or solve({'r': 1})")
+        pairs = (*(values or {}).items(), *keywords.items())
+        return {declared(key, self.places): value for key, value in pairs}
 
     def exact(self, given: Mapping[str, Any]) -> Point:
         """The defaults, changed as given."""

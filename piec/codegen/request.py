@@ -1,3 +1,0 @@
-from piec.packaging.request import Request
-
-__all__ = ["Request"]
