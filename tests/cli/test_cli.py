@@ -195,7 +195,7 @@ def test_a_constant_forcing_is_noted(run):
 def test_a_missing_compiler_is_status_3(run, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     Path("new.py").write_text(HEAT.read_text().replace("r * u", "r**7 * u / 13"))
-    assert "no C compiler" in run("solve", "new.py", "--level", 0, "--json", status=3)["error"]
+    assert "no C compiler" in run("compile", "new.py", "--level", 0, "--json", status=3)["error"]
 
 
 def test_an_unexpected_error_shows_its_traceback_only_on_request(run, heat, monkeypatch):
