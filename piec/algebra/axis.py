@@ -10,7 +10,7 @@ the identity on numbers are all full kernels, and need no rules of their own.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, cached_property
 from math import comb
 from typing import TypeAlias
 
@@ -25,22 +25,29 @@ _NIL, _UNIT = RING.constant(0), RING.constant(1)
 MULTIPLIER, LOWER, FULL = range(3)
 #: (part, power of x, power of s), where part is one of the three above.
 Monomial: TypeAlias = tuple[int, int, int]
+#: m, l and f.
+Kernels: TypeAlias = tuple[fmpq_mpoly, fmpq_mpoly, fmpq_mpoly]
 
 
 class AxisOperator:
     """Nonzero, monic and interned, so equal operators are one object. Build it with `axis`."""
 
-    __slots__ = ("degree", "monomials", "parts")
-
-    def __init__(self, parts: tuple[fmpq_mpoly, ...]) -> None:
+    def __init__(self, parts: Kernels) -> None:
         self.parts = parts
-        self.monomials: dict[Monomial, fmpq] = {
-            (part, int(powers[0]), int(powers[1])): value
+        #: The degree by which the operator raises a polynomial, at most.
+        self.degree = max(
+            int(polynomial.total_degree()) + (part != MULTIPLIER)
             for part, polynomial in enumerate(parts)
+            if not polynomial.is_zero()
+        )
+
+    @cached_property
+    def monomials(self) -> dict[Monomial, fmpq]:
+        return {
+            (part, int(powers[0]), int(powers[1])): value
+            for part, polynomial in enumerate(self.parts)
             for powers, value in polynomial.terms()
         }
-        #: The degree by which the operator raises a polynomial, at most.
-        self.degree = max(a + b + (part != MULTIPLIER) for part, a, b in self.monomials)
 
     def __repr__(self) -> str:
         return "[{}; {}; {}]".format(*self.parts)
@@ -58,7 +65,14 @@ class AxisOperator:
 Scaled: TypeAlias = tuple[fmpq, AxisOperator]
 
 IDENTITY = AxisOperator((_UNIT, _NIL, _NIL))
-_interned = {"1;0;0": IDENTITY}
+
+
+def _fingerprint(parts: Kernels) -> str:
+    """Equal for equal kernels, and far shorter than their text."""
+    return ";".join(str(part(3, -5, 0)) for part in parts)
+
+
+_interned = {_fingerprint(IDENTITY.parts): [IDENTITY]}
 
 
 def axis(
@@ -69,9 +83,12 @@ def axis(
     lead = next((part.leading_coefficient() for part in parts if not part.is_zero()), None)
     if lead is None:
         return ZERO, IDENTITY
-    monic = tuple(part / lead for part in parts)
-    key = ";".join(map(str, monic))
-    return lead, _interned.get(key) or _interned.setdefault(key, AxisOperator(monic))
+    monic = multiplier / lead, lower / lead, full / lead
+    alike = _interned.setdefault(_fingerprint(monic), [])
+    # Should two threads append at once, both go on with the first of their operators.
+    while (known := next((a for a in alike if a.parts == monic), None)) is None:
+        alike.append(AxisOperator(monic))
+    return lead, known
 
 
 def from_monomials(terms: Iterable[tuple[Monomial, fmpq]]) -> Scaled:
@@ -103,28 +120,33 @@ def combine(terms: Iterable[Scaled]) -> Scaled:
     return axis(*parts)
 
 
-def _integral(left: fmpq_mpoly, right: fmpq_mpoly, low: fmpq_mpoly, high: fmpq_mpoly) -> fmpq_mpoly:
-    """int_low^high left(x, t) right(t, s) dt."""
+def _primitive(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
+    """int_0^t left(x, r) right(r, s) dr."""
     if left.is_zero() or right.is_zero():
         return _NIL
-    primitive = (left.compose(X, _T, S) * right.compose(_T, S, X)).integral(2)
-    return primitive.compose(X, S, high) - primitive.compose(X, S, low)
+    return (left.compose(X, _T, S) * right.compose(_T, S, X)).integral(2)
+
+
+def compose_kernels(outer: Kernels, inner: Kernels) -> Kernels:
+    """Those of outer after inner."""
+    (m1, l1, f1), (m2, l2, f2) = outer, inner
+    m2_of_s = m2.compose(S, X, _T)
+    ll, fl = _primitive(l1, l2), _primitive(f1, l2)
+    return (
+        m1 * m2,
+        m1 * l2 + l1 * m2_of_s + ll.compose(X, S, X) - ll.compose(X, S, S),
+        m1 * f2
+        + f1 * m2_of_s
+        + _primitive(l1, f2).compose(X, S, X)
+        + (fl + _primitive(f1, f2)).subs({"t": 1})
+        - fl.compose(X, S, S),
+    )
 
 
 @cache
 def compose(outer: AxisOperator, inner: AxisOperator) -> Scaled:
     """outer after inner."""
-    (m1, l1, f1), (m2, l2, f2) = outer.parts, inner.parts
-    m2_of_s = m2.compose(S, X, _T)
-    return axis(
-        m1 * m2,
-        m1 * l2 + l1 * m2_of_s + _integral(l1, l2, S, X),
-        m1 * f2
-        + f1 * m2_of_s
-        + _integral(l1, f2, _NIL, X)
-        + _integral(f1, l2, S, _UNIT)
-        + _integral(f1, f2, _NIL, _UNIT),
-    )
+    return axis(*compose_kernels(outer.parts, inner.parts))
 
 
 @cache

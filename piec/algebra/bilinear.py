@@ -116,18 +116,24 @@ def _common(products: Sequence[_Products], k: int) -> tuple[int, ...]:
 
 
 class Tabulation:
-    """`matrix` x = 0 exactly when every equation holds. Row numbers have gaps."""
+    """`matrix` x = 0 exactly when every equation holds. Row numbers have gaps.
 
-    def __init__(self, pairings: Sequence[Pairing], axes: int) -> None:
+    If `local`, they need only hold up to a smooth kernel.
+    """
+
+    def __init__(self, pairings: Sequence[Pairing], axes: int, local: bool = False) -> None:
         known: list[dict[AxisOperator, int]] = [{axis.IDENTITY: 0} for _ in range(axes)]
         sizes = (max(len(p.left.target), len(p.right.source)) for p in pairings)
         width = max(sizes, default=1)
         self._products = [_Products(pairing, known, width) for pairing in pairings]
         self._bases = [
-            _coordinates(tuple(seen), _common(self._products, k) if axes > 1 else ())
+            _coordinates(tuple(seen), _common(self._products, k) if axes > 1 else (), local)
             for k, seen in enumerate(known)
         ]
         self._radices = [basis.radix for basis in self._bases]
+        #: Every row number is below this.
+        self.height = (max((p.equation for p in pairings), default=0) + 1) * width**2
+        self.height *= prod(self._radices)
         self._strides = [prod(self._radices[k + 1 :]) for k in range(axes)]
         parts = [
             Sparse(p.rows(self._radices), p.column, p.value, p.residue) for p in self._products

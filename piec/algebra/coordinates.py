@@ -43,9 +43,9 @@ def _expanded(key: Monomial) -> fmpq_mpoly:
 
 
 @cache
-def _coordinates(operator: AxisOperator) -> tuple[list[tuple[object, ...]], list[fmpq]]:
+def _coordinates(operator: AxisOperator, local: bool) -> dict[tuple[object, ...], fmpq]:
     total = sum((_expanded(key) * c for key, c in operator.monomials.items()), RING.constant(0))
-    return list(total.monoms()), total.coeffs()
+    return {key: c for key, c in total.terms() if not (local and key[2] == FULL)}
 
 
 def _exchange(vectors: list[dict[int, fmpq]], chosen: int, taken: set[int]) -> None:
@@ -68,12 +68,15 @@ class Coordinates:
     """Those of some operators. Basis elements are numbered below `radix`, as the operators are.
 
     The `common` operators join the basis, so that their many tensor products stay sparse.
+    The `local` coordinates leave out the smooth kernels.
     """
 
-    def __init__(self, operators: Sequence[AxisOperator], common: Sequence[int]) -> None:
+    def __init__(
+        self, operators: Sequence[AxisOperator], common: Sequence[int], local: bool = False
+    ) -> None:
         numbers: dict[tuple[object, ...], int] = defaultdict(lambda: len(numbers))
         vectors = [
-            {numbers[key]: value for key, value in zip(*_coordinates(operator), strict=True)}
+            {numbers[key]: value for key, value in _coordinates(operator, local).items()}
             for operator in operators
         ]
         taken: set[int] = set()

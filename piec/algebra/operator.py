@@ -156,7 +156,8 @@ class Operator:
         """The same values as functions of more variables, constant along the new ones."""
         return Operator(self.box, (component,) * len(self.target), self.source, self.entries)
 
-    def _along(self, k: int, rule: Callable[[AxisOperator], Scaled], keep: bool) -> Operator:
+    def along(self, k: int, rule: Callable[[AxisOperator], Scaled], keep: bool = True) -> Operator:
+        """Apply a linear rule to each factor of axis k. Unless `keep`, the image lacks the axis."""
         target = tuple(tuple(sorted({*c, k} if keep else {*c} - {k})) for c in self.target)
         return self.map(lambda entry: tensors.along(entry, k, rule), target)
 
@@ -167,7 +168,7 @@ class Operator:
             scale, composed = axis.compose(step[1], factor)
             return scale * step[0], composed
 
-        return self._along(k, rule, keep)
+        return self.along(k, rule, keep)
 
     def is_smooth(self, k: int) -> bool:
         """Whether every image is differentiable along axis k."""
@@ -192,10 +193,14 @@ class Operator:
     def trace(self, k: int, end: int) -> Operator:
         """The value at the low (0) or high (1) end of axis k."""
         self._require_smooth(k, "boundary value")
-        return self._along(k, partial(axis.trace, end=end), keep=False)
+        return self.along(k, partial(axis.trace, end=end), keep=False)
 
     def simplified(self) -> Operator:
         return self.map(tensors.simplify)
+
+    def merged(self) -> Operator:
+        """With the terms added up that differ along one axis only. It is cheaper to compose."""
+        return self.map(tensors.merge)
 
     def is_zero(self) -> bool:
         return not any(tensors.expand(entry) for entry in self.entries.values())

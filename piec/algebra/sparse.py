@@ -27,10 +27,17 @@ def residue(value: fmpq) -> int:
 
 def shadows(values: Sequence[fmpq]) -> tuple[Reals, Integers]:
     """Rationals in extended precision, which absorbs cancellation in sums, and as residues."""
-    high = [float(value) for value in values]
-    low = [float(v - fmpq(*h.as_integer_ratio())) for v, h in zip(values, high, strict=True)]
-    residues = np.array([residue(value) for value in values], dtype=np.int64)
-    return np.array(high, dtype=np.longdouble) + np.array(low), residues
+    high, low, residues = [], [], []
+    inverses: dict[int, int] = {}
+    for value in values:
+        p, q = int(value.p), int(value.q)
+        high.append(nearest := p / q)
+        a, b = nearest.as_integer_ratio()
+        low.append((p * b - a * q) / (q * b))
+        if q not in inverses:
+            inverses[q] = pow(q, -1, PRIME)
+        residues.append(p * inverses[q] % PRIME)
+    return np.array(high, dtype=np.longdouble) + np.array(low), np.array(residues, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cache
+from math import factorial
 from typing import Literal, NamedTuple, TypeAlias
 
 from flint import fmpq
@@ -12,7 +14,7 @@ from piec.algebra.axis import IDENTITY, MEAN, RING, X, in_source, legendre
 from piec.algebra.domain import Box, Space
 from piec.algebra.operator import Operator
 
-Kind: TypeAlias = Literal["derivative", "moment", "low", "high"]
+Kind: TypeAlias = Literal["derivative", "moment", "low", "high", "mean"]
 #: J u = int_0^x u - (1/2) int_0^1 u. It is skew, and its norm is at most 1/2.
 J = axis.axis(lower=RING.constant(1), full=RING.constant(fmpq(-1, 2)))
 
@@ -23,6 +25,8 @@ class Step(NamedTuple):
     derivative   d^order u, where a negative order means powers of J
     moment       <p_order, u>
     low, high    d^order u at 0, at 1
+
+    A `mean` is the mean value of that product for a derivative: the number <p_degree, d^order u>.
     """
 
     kind: Kind = "derivative"
@@ -38,10 +42,20 @@ class Atom(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The form int w(x) z(x)' X z(x) in the atoms z, with w = x(1 - x) along axis `weight`."""
+    """The form int w(x) z(x)' X z(x) in the atoms z, with w = x(1 - x) along axis `weight`.
+
+    With a `cut`, z stands for its tail: what the projection on the polynomials of degree below the
+    cut leaves of it. That projection is orthogonal in the weight w, so the form only gets smaller.
+    """
 
     atoms: tuple[Atom, ...]
     weight: int | None = None
+    cut: int = 0
+
+    @property
+    def plain(self) -> bool:
+        """Whether X >= I makes the form at least the squared L2 norm of its atoms."""
+        return self.weight is None and not self.cut
 
 
 class Derivative(NamedTuple):
@@ -77,21 +91,50 @@ def plain_atoms(states: int, axes: int) -> list[Atom]:
     return [Atom(i, (Step(),) * axes) for i in range(states)]
 
 
+@cache
+def _projection(power: int, vanishing: bool, cut: int) -> axis.Scaled:
+    """w(x) P, where P projects on degrees below the cut, orthogonally in the weight w.
+
+    That is x^power, times x(1 - x) if `vanishing`. The kernel is sum_b w q_b(x) w q_b(s) / |q_b|^2
+    over the Jacobi polynomials q_b, for which Rodrigues' formula gives w q_b.
+    """
+    low, high = power + vanishing, int(vanishing)
+    kernel = RING.constant(0)
+    for b in range(cut):
+        weighted = X ** (low + b) * (1 - X) ** (high + b)
+        for _ in range(b):
+            weighted = weighted.derivative(0)
+        square = fmpq(
+            factorial(b) * factorial(b + low) * factorial(b + high),
+            factorial(b + low + high) * (2 * b + low + high + 1),
+        )
+        kernel += weighted * in_source(weighted) / square
+    return axis.axis(full=kernel)
+
+
 def weight_operator(
-    box: Box, space: Space, weight: int | None, measure: Sequence[int] = ()
+    box: Box, space: Space, weight: int | None, measure: Sequence[int] = (), cut: int = 0
 ) -> Operator:
-    """Multiplication by the weight of a block, and by x_k^measure[k] along each axis k."""
-    operator = Operator.identity(box, space)
-    for k, power in enumerate(measure):
-        if power:
-            operator = operator.then(k, axis.axis(X**power))
-    return operator if weight is None else operator.then(weight, axis.axis(X - X * X))
+    """W in the form <z, X W z> of a block: its weight w times x_k^measure[k], and w (1 - P) if cut.
+
+    In both cases W is self-adjoint, and 0 <= W <= w.
+    """
+    operator = projection = Operator.identity(box, space)
+    for k, power in enumerate(measure or (0,) * len(box.axes)):
+        if power or k == weight:
+            operator = operator.then(k, axis.axis(X**power * (X - X * X if k == weight else 1)))
+        if cut:
+            projection = projection.then(k, _projection(power, k == weight, cut))
+    return (operator - projection).merged() if cut else operator
 
 
 def _step(row: Operator, k: int, step: Step, power: int = 0) -> Operator:
     """One step along axis k. Its integrals, if it has any, start from x^power times the row."""
     if power and (step.kind == "moment" or step.order < 0):
         row = row.then(k, axis.axis(X**power))
+    if step.kind == "mean":
+        kernel = in_source(X**power * legendre(step.degree))
+        return row.derivative(k, step.order).then(k, axis.axis(full=kernel))
     if step.kind == "moment":
         row = row.then(k, axis.axis(full=in_source(legendre(step.order))))
     elif step.order < 0:
@@ -139,7 +182,7 @@ def over_norm(atom: Atom, norm: Norm, parts: Operator, weights: Sequence[int] = 
         if step.kind in ("low", "high"):
             slope = axis.axis(full=axis.S - int(step.kind == "low"))
             options = [(step.order, (fmpq(1), MEAN)), (step.order + 1, slope)]
-        elif step.kind == "derivative" and step.order > 0:
+        elif step.kind != "moment" and step.order > 0:
             options = [(step.order, (fmpq(1), IDENTITY))]
         choices = [((*o, n), [*s, scaled]) for o, s in choices for n, scaled in options]
     rows = []
@@ -147,7 +190,8 @@ def over_norm(atom: Atom, norm: Norm, parts: Operator, weights: Sequence[int] = 
         row = parts.row(norm.index(Derivative(atom.field, orders)))
         for k, (step, first) in enumerate(zip(atom.steps, firsts, strict=True)):
             done = step.kind != "moment" and step.order >= 0
-            rest = Step(degree=step.degree) if done else step
+            kind: Kind = "mean" if step.kind == "mean" else "derivative"
+            rest = Step(kind, 0, step.degree) if done else step
             row = _step(row.then(k, first), k, rest, weights[k] if weights else 0)
         rows.append(row)
     return sum(rows[1:], rows[0])
