@@ -123,7 +123,7 @@ class _Samples:
     def __init__(self, pairing: Pairing, basis: _Basis, start: int) -> None:
         self._pairing, self._start, self._size = pairing, start, len(basis.powers)
         left, right = (_images(o, basis.counts) for o in (pairing.left.adjoint(), pairing.right))
-        modes = np.intersect1d(*(np.nonzero(z.astype(bool))[1] for z in (left, right)))
+        modes = np.intersect1d(np.nonzero(left)[1], np.nonzero(right)[1])
         squares = np.fromiter((fmpq(1, 2 * c + 1) for c in modes.tolist()), dtype=object)
         self._left = _Side(left[:, modes] * squares[:, None], basis)
         self._right = _Side(right[:, modes], basis)
@@ -149,10 +149,8 @@ class _Samples:
                 if column in vectors:
                     entries[vectors[column][0]].append((i, j, vectors[column][1]))
         for vector, listed in entries.items():
-            down, across, values = zip(*listed, strict=True)
-            (rows, down), (columns, across) = (
-                np.unique(index, return_inverse=True) for index in (down, across)
-            )
+            *indices, values = zip(*listed, strict=True)
+            (rows, down), (columns, across) = (np.unique(n, return_inverse=True) for n in indices)
             (a, left), (b, right) = self._left.rows(rows), self._right.rows(columns)
             if not (len(a) and len(b)):
                 continue
