@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 from piec.algebra import scalars
@@ -12,6 +13,8 @@ from piec.operators.cones import in_matrices
 from piec.operators.decisions import Affine, ScalarExpression
 from piec.operators.pi import PI
 from piec.operators.posing import PosedLpi
+from piec.operators.witness import Witness
+from piec.proof.certificate import LpiCertificate
 from piec.queries.result import Result
 
 __all__ = ["LPISolution"]
@@ -45,8 +48,18 @@ class LPISolution:
             return float(sum(scalars.evaluate(term, self._point) for term in terms))
         return PI._wrap(evaluate(node, values).simplified(), expression.domain)
 
-    def prove(self) -> None:
-        raise ProofError("certificates cover the built-in analyses, not a user's own LPI")
+    def prove(self) -> LpiCertificate:
+        """An exact certificate, already checked. Raises `ProofError` if there is none."""
+        return self._certificate
+
+    @cached_property
+    def _certificate(self) -> LpiCertificate:
+        if self._x is None:
+            raise ProofError("the LPI is not certified, so there is nothing to prove")
+        witness = Witness(self._lpi, self._rung, self._point, self._x, self.margin)
+        certificate = LpiCertificate(witness.document())
+        certificate.check()
+        return certificate
 
     def __bool__(self) -> bool:
         return self.certified

@@ -151,6 +151,7 @@ def test_scalars_parameters_and_changes(tmp_path):
     lpi.minimise(a)
     solution = lpi.solve(r=0.25)
     assert (solution.value, solution[r * b / 2 + 1]) == pytest.approx((2, 1.25), abs=1e-4)
+    assert 2 <= solution.prove().bound < 2 + 1e-4
     with pytest.raises(DegenerateError, match="denominator"):
         lpi.solve(r=0)
     with pytest.raises(InputError):
