@@ -18,5 +18,5 @@ square = lpi.scalar()
 lpi.require(square * slope.H @ slope >= T.H @ T)
 lpi.minimise(square)
 
-bound = sqrt(lpi.solve().value)
+bound = sqrt(lpi.solve().prove().bound)
 print(f"C <= {bound:.7f}, and 1/pi = {1 / pi:.7f}")

@@ -15,5 +15,5 @@ square = lpi.scalar()
 lpi.require(square >= V.H @ V)
 lpi.minimise(square)
 
-bound = sqrt(lpi.solve().value)
+bound = sqrt(lpi.solve().prove().bound)
 print(f"|V| <= {bound:.7f}, and 2/pi = {2 / pi:.7f}")

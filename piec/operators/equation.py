@@ -164,13 +164,13 @@ def pie_of(model: Model | str | os.PathLike[str], *, linear_part: bool = False) 
             "the model has terms that are nonlinear, vary in time or are not polynomial, and a PIE "
             "holds none; pie_of(model, linear_part=True) leaves them out"
         )
-    pie = convert(replace(without_inputs(system), nonlinearities=()))
+    pie = convert(without_inputs(replace(system, nonlinearities=())))
     symbols = [*(interval.symbol for interval in model._intervals), *model._parameters]
     domain = Domain._wrap(system.box, system.parameters, symbols)
 
     def physical(core: Operator) -> PI:
         return PI._wrap(pie.physical(core).simplified(), domain)
 
-    T, masses = physical(pie.T), [apply(mass, system.axes, pie.fields) for mass in system.masses]
-    MT = physical(pie.stack(masses)) if masses else T
+    T = physical(pie.T)
+    MT = physical(pie.stack(pie.masses)) if system.masses else T
     return PIE(T, physical(pie.A), MT, system, fundamental_state(pie))

@@ -26,6 +26,8 @@ from piec.proof.statement import number, parameter_lines, printed
 
 #: The highest degree of a kernel along one axis, by the number of axes. It bounds the work.
 _DEGREE = (0, 120, 48, 24)
+#: The most products of two terms in one composition.
+_PRODUCTS = 200_000
 _REALS: Space = ((),)
 
 
@@ -86,6 +88,10 @@ class _Operators:
             for n, adjoint in reversed(factors):
                 if isinstance(factor := self._operands[n], Operator):
                     self._afford(_degree(factor) + _degree(product))
+                    pairs = len([*factor.terms()]) * len([*product.terms()]) // len(product.target)
+                    require(
+                        pairs <= _PRODUCTS, f"a product has terms past the limit of {_PRODUCTS}"
+                    )
                     product = (factor.adjoint() if adjoint else factor) @ product
                 else:
                     product *= factor

@@ -212,7 +212,7 @@ FORGED = [
     ("does not map", forged([["1", [[0, 0]]]], [form("1", factor=("full", 0, 0, 0))], [MEAN])),
     ("cannot compose", forged([["0", [[0, 0], [0, 0]]]], [], [MEAN])),
     ("not a PI operator", forged([], [], [known(factor=("multiply", 1, 0, 0))])),
-    ("past the limit", forged([["0", [[0, 0]]]], [], [known(factor=("lower", 0, 64, 64))])),
+    ("past the limit", forged([], [], [known(factor=("lower", 0, 64, 64))])),
     ("past the limit", forged([["1", [[0, 0]] * 9]], [], [known(factor=("lower", 0, 9, 9))])),
     ("past the limit", forged([], [form("1", factor=("lower", 0, 45, 45))])),
 ]
@@ -223,6 +223,12 @@ def test_each_guard_stops_its_forgery(reason, data):
     first_check(forged([["1", []]], [form("1")], [known()]))
     with pytest.raises(ProofError, match=reason):
         first_check(data)
+
+
+def test_the_guard_on_the_size_of_a_product(proofs, monkeypatch):
+    monkeypatch.setattr(inequality, "_PRODUCTS", 0)
+    with pytest.raises(ProofError, match="terms past the limit"):
+        first_check(proofs["heat"])
 
 
 @pytest.mark.parametrize(
