@@ -3,54 +3,68 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import count
+from functools import partial
+from itertools import chain, count, islice, repeat, takewhile
 
 from piec import clock
 from piec.errors import InputError, ProofError
-from piec.proof.certificate import Certificate
+from piec.proof.certificate import Certificate, subject
 from piec.queries.approach import expected_seconds
-from piec.queries.climb import Attempt
+from piec.queries.climb import Attempt, Climber
 from piec.queries.engine import Engine
+from piec.queries.envelope import Tightest
 from piec.queries.rounding import rounded
 from piec.queries.values import Point
 
-#: The share of the estimated rate that an envelope aims at.
-_SHARE = 0.55
-#: A K that needs no mending, how many rungs may try for it, and the seconds of each.
-_SMALL, _TRIES, _CHEAP = 10, 3, 0.5
+#: The shares of the estimated rate that an envelope aims at: on any rung, and then on the first.
+_SHARE, _LESSER = 0.55, (0.25, 0.05)
+#: The seconds of a solve that a better envelope is worth.
+_WORTH = 2.0
 
 
-def certificate(engine: Engine, attempt: Attempt) -> Certificate:
+def certificate(engine: Engine, attempt: Attempt, climber: Climber | None = None) -> Certificate:
     """Checked already. Raises `ProofError` if rounding fails."""
     system = engine.problem.system
     ranges = [(value, value) for value in attempt.point[: len(system.parameters)]]
-    leaf = rounded(engine, engine.climber, attempt, ranges)
+    leaf = rounded(engine, climber or engine.climber, attempt, ranges)
     return Certificate.of(system, engine.description.name, ranges, leaf)
 
 
-def with_envelope(engine: Engine, attempt: Attempt, solver: str) -> Certificate:
-    """Where the rate is optional, one that proves half of the estimated rate, with a small K.
+def _worth_solving(engine: Engine, rung: int) -> bool:
+    seconds = expected_seconds(engine.climber, rung)
+    return seconds is not None and seconds < min(_WORTH, clock.left() / 4)
 
-    The rung that just certifies has no room to spare, so the next few are tried if they are cheap.
-    """
-    sought, climber = engine.description.sought, engine.climber
+
+def _decaying(engine: Engine, attempt: Attempt, solver: str) -> Attempt:
+    """Where a rate is optional, a solution that holds more than half of the estimated one."""
+    sought = engine.description.sought
     optional = sought and sought.constant in engine.description.rule.optional
     if not optional or engine.problem.sought is None:
-        return certificate(engine, attempt)
-    found: list[Certificate] = []
-    if (growth := engine.rightmost(attempt.point, accurate=False)) and growth < 0:
-        point = engine.seeking(attempt.point, float(f"{-_SHARE * growth:.2g}"))
-        with suppress(clock.TimeUp):
-            for rung in count(attempt.rung):
-                seconds = expected_seconds(climber, rung)
-                if seconds is None or (rung > attempt.rung and seconds > _CHEAP):
-                    break
-                if (shifted := climber.attempt(rung, point, solver)).roomy:
-                    with suppress(ProofError):
-                        found.append(certificate(engine, shifted))
-                if found and (found[-1].claim.K <= _SMALL or len(found) == _TRIES):
-                    break
-    return min(found, key=lambda c: c.claim.K) if found else certificate(engine, attempt)
+        return attempt
+    if (growth := engine.rightmost(attempt.point, accurate=False)) is None or growth >= 0:
+        return attempt
+    richer = takewhile(partial(_worth_solving, engine), count(attempt.rung + 1))
+    rungs = chain([attempt.rung], islice(richer, 3))
+    lesser = _LESSER if _worth_solving(engine, attempt.rung) else ()
+    for rung, share in chain(zip(rungs, repeat(_SHARE)), zip(repeat(attempt.rung), lesser)):
+        point = engine.seeking(attempt.point, float(f"{-share * growth:.2g}"))
+        if (shifted := engine.climber.attempt(rung, point, solver)).roomy:
+            return shifted
+    return attempt
+
+
+def with_envelope(engine: Engine, attempt: Attempt, solver: str) -> Certificate:
+    """A certificate whose rate and K are of use, if that costs little; else a plain one."""
+    rule = engine.description.rule
+    if rule.definite and not rule.observed and attempt.roomy:
+        with suppress(ProofError, clock.TimeUp):
+            shifted = _decaying(engine, attempt, solver)
+            if _worth_solving(engine, shifted.rung):
+                system = subject(engine.problem.system, engine.description.name)
+                return certificate(engine, shifted, Tightest(engine.climber, system))
+            if shifted is not attempt:
+                return certificate(engine, shifted)
+    return certificate(engine, attempt)
 
 
 def related(engine: Engine, name: str, point: Point, solver: str) -> Certificate | None:
