@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -57,43 +56,53 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def check(path: FilePath) -> None:
-    """Raise `InputError` unless `path` names a format and Matplotlib is installed."""
-    if Path(path).suffix.lower() not in _METADATA:
+def check(path: FilePath | None) -> None:
+    """Raise `InputError` unless `path` names a format, if any, and Matplotlib is installed."""
+    if path is not None and Path(path).suffix.lower() not in _METADATA:
         raise InputError(f"cannot draw {os.fspath(path)}: end the name with .png, .svg or .pdf")
     if find_spec("matplotlib") is None:
         raise InputError("plots need Matplotlib, the extra `plot`: pip install matplotlib")
 
 
-@contextmanager
-def figure(path: FilePath, width: float, height: float) -> Iterator[Figure]:
-    """A figure of this many inches, which is written whole if the block ends well."""
+def render(
+    path: FilePath | None, width: float, height: float, draw: Callable[[Figure], None]
+) -> Figure | None:
+    """Draw on a figure of this many inches. Write it whole or, with no `path`, return it."""
     check(path)
     from matplotlib import style
-    from matplotlib.figure import Figure
+
+    from piec.plotting.page import Page
 
     with style.context(["default", _STYLE]):
-        made = Figure(figsize=(width, height), layout="constrained")
-        yield made
+        figure = Page(figsize=(width, height), layout="constrained")
+        draw(figure)
+        if path is None:
+            # Ticks take their style when they are first drawn.
+            figure.draw_without_rendering()
+            return figure
         suffix = Path(path).suffix.lower()
         with replacing(path) as partial:
-            made.savefig(partial, format=suffix[1:], metadata=_METADATA[suffix])
+            figure.savefig(partial, format=suffix[1:], metadata=_METADATA[suffix])
+    return None
 
 
-def tile(path: FilePath, panels: Sequence[Panel], note: str = "") -> None:
+def tile(path: FilePath | None, panels: Sequence[Panel], note: str = "") -> Figure | None:
     """Draw the panels in rows of up to three, no wider than a page."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    with figure(path, min(3.4 * columns, 7.2), rows * (2.1 if columns == 3 else 2.5)) as made:
+
+    def draw(figure: Figure) -> None:
         for k, panel in enumerate(panels):
-            axes = made.add_subplot(rows, columns, k + 1)
+            axes = figure.add_subplot(rows, columns, k + 1)
             axes.locator_params("x", nbins=4 if columns == 3 else 6)
             panel(axes)
         if note:
-            made.supxlabel(plain(note), fontsize="medium")
-        keys = [key.get_window_extent().height for a in made.axes if (key := a.get_legend())]
-        extra = max(0.0, max(keys, default=0.0) / made.dpi - 0.2) + 0.2 * bool(note)
-        made.set_figheight(made.get_figheight() + extra)
+            figure.supxlabel(plain(note), fontsize="medium")
+        keys = [key.get_window_extent().height for a in figure.axes if (key := a.get_legend())]
+        extra = max(0.0, max(keys, default=0.0) / figure.dpi - 0.2) + 0.2 * bool(note)
+        figure.set_figheight(figure.get_figheight() + extra)
+
+    return render(path, min(3.4 * columns, 7.2), rows * (2.1 if columns == 3 else 2.5), draw)
 
 
 def plain(text: str) -> str:

@@ -15,6 +15,7 @@ from piec.sdp.tables import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: The most panels, and the points along an axis.
 _MOST, _POINTS = 6, 201
@@ -37,7 +38,7 @@ class Section(NamedTuple):
         return float(abs(self.values).max())
 
 
-def draw(kernel: Kernel, names: Sequence[str], path: FilePath) -> None:
+def draw(kernel: Kernel, names: Sequence[str], path: FilePath | None) -> Figure | None:
     """The constants, the curves over each variable, then the maps; the largest of each first."""
     sections = sorted(_sections(kernel, names), key=lambda section: -section.size)
     sections = [section for section in sections if section.size >= _SMALL * sections[0].size]
@@ -51,20 +52,20 @@ def draw(kernel: Kernel, names: Sequence[str], path: FilePath) -> None:
         if lines := [s for s in sections if [v.rstrip("'") for v in s.variables] == [name]]:
             panels.append(partial(_lines, name, lines))
     panels += [partial(_map, section) for section in sections if len(section.variables) == 2]
-    tile(path, panels[:_MOST], note)
+    return tile(path, panels[:_MOST], note)
 
 
 def _sections(kernel: Kernel, names: Sequence[str]) -> Iterator[Section]:
     """Each entry on or above the diagonal multiplies or integrates along each shared axis."""
-    own, count = kernel._terms.target, len(kernel.variables)
+    axes, count = kernel._terms.target, len(kernel.variables)
     present = {(int(i), int(j)) for i, j in kernel._terms.rows[:, :2]}
-    for i, j in combinations_with_replacement(range(len(own)), 2):
-        shared = [k in own[i] and k in own[j] for k in range(count)]
+    for i, j in combinations_with_replacement(range(len(axes)), 2):
+        shared = [k in axes[i] and k in axes[j] for k in range(count)]
         choices = [("multiplier", "green") if both else ("green",) for both in shared]
         for parts in product(*choices) if (i, j) in present else ():
-            sources = [count + k for k in own[j] if parts[k] == "green"]
-            entry = f"[{names[i]}, {names[j]}]" * (len(own) > 1)
-            yield _section(kernel[i, j], f"P{entry}", parts, [*own[i], *sources])
+            sources = [count + k for k in axes[j] if parts[k] == "green"]
+            entry = f"[{names[i]}, {names[j]}]" * (len(axes) > 1)
+            yield _section(kernel[i, j], f"P{entry}", parts, [*axes[i], *sources])
 
 
 def _section(kernel: Kernel, name: str, parts: Sequence[str], free: list[int]) -> Section:

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, prod, sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lstsq
 
 from piec.errors import InputError
-from piec.pie.convert import Pie
 from piec.sdp.tables import Floats
 from piec.simulation.stepping import Forcing, march
-from piec.spectral.galerkin import Galerkin
-from piec.spectral.legendre import Matrix, Point, Shape, number, resized, slices
+from piec.spectral.fields import norms, place, rooted
+from piec.spectral.legendre import Point, resized, slices
 from piec.spectral.modes import tamed
+from piec.spectral.plant import Plant
+from piec.spectral.statespace import StateSpace
 
 #: The relative error at which refinement stops.
 _ACCURATE = 1e-8
@@ -24,14 +25,15 @@ _ACCURATE = 1e-8
 
 class Run(NamedTuple):
     resolution: int
-    #: For each state, its Legendre coefficients [time, *shape].
+    #: For each state and each output, its Legendre coefficients [time, *shape].
     series: list[Floats]
+    outputs: list[Floats]
     error: float = inf
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    pie: Pie
+    plant: Plant
     point: Point
     times: Floats
     #: The Legendre coefficients of each state at time zero.
@@ -59,45 +61,47 @@ class Task:
         return best
 
     def _solved(self, resolution: int) -> Run:
-        """The state is u = U z + L a, where L lifts the inputs into the boundary conditions."""
-        grid = Galerkin(self.pie, resolution)
-        frame, T, A = grid.frame(self.point), grid.T(self.point), grid.A(self.point)
-        pieces = self._pieces(grid)
-        U, M = T @ frame.trial, frame.test @ A @ frame.trial
-        L, B = T @ frame.lift @ pieces, frame.test @ A @ frame.lift @ pieces
-        M, B = np.hsplit(tamed(np.hstack([M, B]), frame.smooth, self.times[-1]), [len(M)])
-        a, sizes = self.forcing.values, [prod(shape) for shape in grid.target]
-        weights = np.repeat(np.sqrt(self._volumes()), sizes)
-        wanted = weights * (_joined(self.data, grid.target) - L @ a[0])
-        z = lstsq(weights[:, None] * U, wanted, 0.0, lapack_driver="gelsy", check_finite=False)[0]
-        u = march(M, B, z, self.times[1], self.forcing.series) @ U.T + a @ L.T
-        places = zip(slices(grid.target), grid.target, strict=True)
-        series = [u[:, place].reshape(len(u), *shape) for place, shape in places]
-        return Run(resolution, series)
+        model = self.plant.model(self.point, resolution)
+        profiles = self._profiles(model)
+        w = self.forcing.values @ profiles.T
+        rates = tamed(np.hstack([model.A, model.B @ profiles]), model.smooth, self.times[-1])
+        A, B = np.hsplit(rates, [len(rates)])
+        z = march(A, B, self._fitted(model, w[0]), self.times[1], self.forcing.series)
+        u, y = z @ model.U.T + w @ model.L.T, z @ model.C.T + w @ model.D.T
+        places = zip(slices(model.shapes), model.shapes, strict=True)
+        series = [u[:, rows].reshape(len(u), *shape) for rows, shape in places]
+        outputs = [(y[:, p.place] @ p.basis.T).reshape(len(y), *p.shape) for p in model.outputs]
+        return Run(resolution, series, outputs)
 
-    def _pieces(self, grid: Galerkin) -> Floats:
-        """The disturbances' entries of f, with a column for each profile."""
-        if not self.forcing.profiles:
-            return np.zeros((len(grid.forced), 0))
-        rows = self.pie.stack(self.pie.fields[len(self.data) :])
-        shapes, fields = grid.image(rows), range(len(self.data), len(self.pie.fields))
-        wanted = [
-            _joined([profile * (i == owner) for i in fields], shapes)
-            for owner, profile in self.forcing.profiles
-        ]
-        matrix = Matrix(rows, shapes, grid.source)(self.point)[:, grid.forced]
-        pieces: Floats = lstsq(matrix, np.transpose(wanted), lapack_driver="gelsy")[0]
-        return pieces
+    def _profiles(self, model: StateSpace) -> Floats:
+        """The entries of w, with a column for each profile of the inputs."""
+        columns = np.zeros((model.B.shape[1], len(self.forcing.profiles)))
+        for r, (i, profile) in enumerate(self.forcing.profiles):
+            port = model.inputs[i - len(self.data)]
+            columns[port.place, r] = port.fit @ resized(profile, port.shape).ravel()
+        return columns
 
-    def _volumes(self) -> list[float]:
-        system = self.pie.system
-        return [number(system.box.volume(state.axes), self.point) for state in system.states]
+    def _fitted(self, model: StateSpace, w: Floats) -> Floats:
+        """The z whose states are nearest in L2 to the data."""
+        system, blocks, places = self.plant.system, [], slices(model.shapes)
+        for i in system.evolving:
+            state, shape, rows = system.states[i], model.shapes[i], places[i]
+            wanted = resized(self.data[i], shape).ravel() - model.L[rows] @ w
+            extent = place(system, self.point, state.name).extent
+            block = np.column_stack([model.U[rows], wanted])
+            blocks.append(rooted(block, shape, state.axes, extent, system.measure))
+        U, u = np.hsplit(np.vstack(blocks), [-1])
+        z: Floats = lstsq(U, u[:, 0], 0.0, lapack_driver="gelsy", check_finite=False)[0]
+        return z
 
     def _sizes(self, series: Sequence[Floats]) -> Floats:
-        """The L2 norm at each time."""
-        squares = np.array([(u.reshape(len(u), -1) ** 2).sum(axis=1) for u in series])
-        sizes: Floats = np.sqrt(self._volumes() @ squares)
-        return sizes
+        """The L2 norm of the evolving states at each time."""
+        system, sizes = self.plant.system, []
+        for i in system.evolving:
+            extent = place(system, self.point, system.states[i].name).extent
+            sizes.append(norms(series[i], system.states[i].axes, extent, system.measure))
+        total: Floats = np.hypot.reduce(sizes, axis=0)
+        return total
 
     def _gaps(self, left: Sequence[Floats], right: Sequence[Floats]) -> Floats:
         pairs = [
@@ -113,7 +117,3 @@ class Task:
         size = np.minimum(self._sizes(coarse).max(), self._sizes(fine).max())
         error = gaps.max() / max(size, self._sizes(data)[0], sqrt(np.finfo(float).tiny))
         return float(error) if np.isfinite(error) else inf
-
-
-def _joined(arrays: Sequence[Floats], shapes: Sequence[Shape]) -> Floats:
-    return np.concatenate([resized(a, s).ravel() for a, s in zip(arrays, shapes, strict=True)])

@@ -17,7 +17,7 @@ from piec.errors import InputError, shorten
 
 __all__ = ["function"]
 
-_CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "E": np.e}
+_CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e, "E": np.e, "I": 1j}
 _UNARY = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "sign", "floor", "abs")
 _FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _UNARY} | {
     "asin": np.arcsin,
@@ -43,20 +43,23 @@ _OPERATORS: dict[type[ast.AST], Any] = {
 }
 
 
-def function(formula: Any, variables: Sequence[str]) -> Callable[..., NDArray[np.float64]]:
+def function(
+    formula: Any, variables: Sequence[str], real: bool = True
+) -> Callable[..., NDArray[Any]]:
     """Text, a number or a SymPy expression as a function of one array for each of `variables`.
 
     The result has the broadcast shape of the arguments. A formula that cannot be read is an
-    `InputError` at once; one that is not finite and real at some point is one on that call.
+    `InputError` at once; one that is not finite, or not `real`, at some point is one on that call.
     """
     read = _from_text if isinstance(formula, str) else _from_sympy
     raw, shown = read(formula, variables), repr(shorten(formula))
 
-    def evaluated(*points: ArrayLike) -> NDArray[np.float64]:
+    def evaluated(*points: ArrayLike) -> NDArray[Any]:
         arrays = [np.asarray(point, dtype=float) for point in points]
         with np.errstate(all="ignore"):
             values = np.asarray(raw(*arrays))
-        if np.iscomplexobj(values) or not np.isfinite(values := values.astype(float)).all():
+        values = values.astype(complex if np.iscomplexobj(values) else float)
+        if (real and np.iscomplexobj(values)) or not np.isfinite(values).all():
             raise InputError(f"{shown} is not finite and real everywhere; remove its singularity")
         return np.broadcast_to(values, np.broadcast_shapes(*(a.shape for a in arrays))).copy()
 
@@ -103,7 +106,7 @@ def _from_text(text: str, variables: Sequence[str]) -> Callable[..., Any]:
             value(*[0.5] * len(variables))
     except NameError as error:
         reason = _unknown(str(error), variables)
-    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
+    except (SyntaxError, TypeError, ValueError, OverflowError, RecursionError, MemoryError):
         reason = "write it like 0.5*sin(pi*x), with a * for each product and a point in decimals"
     else:
         return value
@@ -116,6 +119,8 @@ def _value(node: ast.AST, names: Mapping[str, Any]) -> Any:
             return _value(body, names)
         case ast.Constant(int() | float() as number):
             return float(number)
+        case ast.Constant(complex() as imaginary):
+            return imaginary
         case ast.Name(name) if name in names:
             return names[name]
         case ast.Name(name) | ast.Call(ast.Name(name)) if name.lower() not in _FUNCTIONS:

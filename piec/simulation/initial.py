@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 from math import prod
 
@@ -12,7 +11,7 @@ from numpy.polynomial.legendre import legint
 from piec.pie.system import Expression, Factor, System
 from piec.sdp.tables import Floats
 from piec.simulation.signals import Signal, sample
-from piec.spectral.energy import ends
+from piec.spectral.fields import ends, place
 from piec.spectral.legendre import Point, along, basis, derivative, number, quadrature
 
 #: A boundary value is read from this many points in this share of the interval, so that a kink
@@ -20,8 +19,6 @@ from piec.spectral.legendre import Point, along, basis, derivative, number, quad
 _NEAR, _SHARE = 10, 1 / 32
 #: A condition is broken if it misses by this share of the size of its terms.
 _MISS = 1e-3
-#: The names that the front end gives to delay lines and to moving boundary values.
-_ADDED = re.compile(r".+_(past|end)\d*", re.DOTALL)
 
 
 def _rule(factor: Factor, low: float, high: float, count: int) -> tuple[Floats, Floats]:
@@ -55,7 +52,7 @@ class Start:
         self._box, self._signals = ends(system, point), dict(given)
         self._nodes, self._analysis = quadrature(count, count)
         for i, state in enumerate(system.states):
-            if i not in given and _ADDED.fullmatch(state.name):
+            if i not in given and state.added in ("past", "end"):
                 self._imply(i)
 
     def coefficients(self, i: int) -> Floats:
@@ -63,11 +60,15 @@ class Start:
         return self._analysed(self._values(i))
 
     def broken(self) -> Iterator[str]:
-        """In words, each boundary condition that does not hold."""
-        for condition in self._system.conditions:
-            residual, slack = self._residual(condition)
-            if abs(residual).max() > slack:
-                yield self._described(condition)
+        """In words, each boundary condition and constraint on the data that does not hold."""
+        system = self._system
+        rows = zip(system.masses, system.dynamics, strict=False)
+        given = {*system.evolving, *range(system.first_input, len(system.fields))}
+        for condition in (*system.conditions, *(rate for mass, rate in rows if not mass.terms)):
+            if all(term.source in given for term in condition.terms):
+                residual, slack = self._residual(condition)
+                if abs(residual).max() > slack:
+                    yield self._described(condition)
 
     def _values(self, i: int) -> Floats:
         if i not in self._signals:
@@ -115,13 +116,14 @@ class Start:
 
     def _described(self, condition: Expression) -> str:
         system, terms = self._system, condition.terms
-        names = dict.fromkeys(system.fields[term.source].name for term in terms)
+        parts = [place(system, self._point, system.fields[term.source].name) for term in terms]
         places = dict.fromkeys(
             f"{axis.name} = {box[f.action == 'high']:g}"
-            for term in terms
-            for f, axis, box in zip(term.factors, system.axes, self._box, strict=True)
+            for term, part in zip(terms, parts, strict=True)
+            for f, axis, box in zip(term.factors, system.axes, part.extent, strict=True)
             if f.action in ("low", "high")
         )
+        names = dict.fromkeys(part.name for part in parts)
         return ", ".join(names) + f" at {', '.join(places)}" * bool(places)
 
 

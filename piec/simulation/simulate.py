@@ -13,9 +13,10 @@ import numpy as np
 from piec.algebra.scalars import rational
 from piec.errors import DegenerateError, InputError, SimulationWarning
 from piec.limits import MAX_GRID, MAX_RESOLUTION, MAX_SAMPLES, MAX_UNKNOWNS, require
-from piec.pie.convert import Pie, convert
+from piec.pie.convert import Pie, without_inputs
 from piec.pie.guards import guards
 from piec.pie.system import System
+from piec.pie.unseen import undamped
 from piec.sdp.tables import Floats
 from piec.simulation.evolution import Run, Task
 from piec.simulation.initial import Start
@@ -24,6 +25,7 @@ from piec.simulation.stepping import forcing
 from piec.simulation.trajectory import Trajectory
 from piec.spectral.galerkin import unknowns
 from piec.spectral.legendre import Point
+from piec.spectral.plant import Plant
 
 __all__ = ["simulate"]
 
@@ -37,7 +39,7 @@ _POOR = 1e-3
 def simulate(
     system: System,
     values: Sequence[float] | Floats,
-    initial: Mapping[str, Any],
+    initial: Mapping[str, Any] | None,
     until: float,
     *,
     inputs: Mapping[str, Any] | None = None,
@@ -48,26 +50,32 @@ def simulate(
 
     `values` start with the system's parameters. `initial` maps states to numbers, formulas or
     functions of their variables; `inputs` does so for disturbances, whose first variable is t.
+    What is left out is zero.
     """
     if not isinstance(until, Real) or not 0 < float(until) < inf:
         raise InputError(f"until is {until!r}; give a positive time")
     times = np.linspace(0, float(until), _whole(steps, "steps", 1, MAX_GRID) + 1)
-    pie = convert(system, forced=bool(inputs))
+    system = undamped(system)
+    plant = Plant(system if inputs else without_inputs(system))
+    pie = plant.pie
     point, resolutions = _point(pie, values), _resolutions(pie, resolution, len(times))
     count = 2 * resolutions[-1] + 16
-    states = read_signals(system, point, initial, timed=False)
+    states = read_signals(system, point, {} if initial is None else initial, timed=False)
     signals = read_signals(system, point, inputs or {}, timed=True)
     start = Start(system, point, states | signals, count)
     broken = list(dict.fromkeys(start.broken()))
     data = [start.coefficients(i) for i in range(len(system.states))]
-    task = Task(pie, point, times, data, forcing(system, signals, times, count), not broken)
+    task = Task(plant, point, times, data, forcing(system, signals, times, count), not broken)
     with np.errstate(all="ignore"):
         run = task.best(resolutions)
-    notes = tuple(_notes(run, broken, task.forcing.error))
+    ignored = [system.states[i].name for i in sorted(states.keys() - system.evolving)]
+    notes = tuple(_notes(run, broken, ignored, task.forcing.error))
     for note in notes:
         warnings.warn(note, SimulationWarning, stacklevel=2)
     forced = bool(task.forcing.profiles)
-    return Trajectory(times, run.resolution, run.error, notes, system, point, run.series, forced)
+    return Trajectory(
+        times, run.resolution, run.error, notes, system, point, run.series, run.outputs, forced
+    )
 
 
 def _whole(value: object, name: str, least: int, most: int) -> int:
@@ -103,7 +111,9 @@ def _resolutions(pie: Pie, wanted: int | None, times: int) -> list[int]:
     return found
 
 
-def _notes(run: Run, broken: Sequence[str], missed: float) -> Iterator[str]:
+def _notes(run: Run, broken: Sequence[str], ignored: Sequence[str], missed: float) -> Iterator[str]:
+    if ignored:
+        yield f"the constraints fix {', '.join(ignored)}, so its initial value is not used"
     if broken:
         yield (
             f"the initial condition breaks the boundary conditions on {'; '.join(broken)}, "

@@ -2,38 +2,42 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from math import prod
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from piec.errors import InputError
-from piec.files import csv_text, write_whole
-from piec.limits import MAX_SAMPLES, require
+from piec import display
+from piec.errors import InputError, shorten
+from piec.files import write_csv
 from piec.pie.atoms import Derivative
-from piec.pie.norms import norm_weight
+from piec.pie.serial import dump_system
 from piec.pie.system import System
+from piec.pie.unseen import undamped
+from piec.plotting import histories
+from piec.plotting.figures import FilePath
+from piec.plotting.plots import Answer
 from piec.sdp.tables import Floats
 from piec.simulation.signals import entries
-from piec.spectral.energy import ends
-from piec.spectral.legendre import Point, along, basis, derivative, number
+from piec.spectral import fields
+from piec.spectral.fields import Solution
+from piec.spectral.legendre import Point, derivative
+from piec.spectral.plant import unforced
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
-    from piec.queries.result import Result
+    from matplotlib.figure import Figure
 
 __all__ = ["Trajectory"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
-    """The states at `times`. Velocities and delay lines are states too."""
+    """The states and outputs at `times`. Velocities and delay lines are states too."""
 
     times: Floats
     #: Polynomials along each axis, beside those that the boundary conditions fix.
@@ -43,82 +47,110 @@ class Trajectory:
     warnings: tuple[str, ...]
     _system: System
     _point: Point
-    #: For each state, its Legendre coefficients on the unit box, as [time, *shape].
+    #: For each state of the standard form, then each output, its coefficients [time, *shape].
     _series: Sequence[Floats]
+    _output_series: Sequence[Floats]
     _forced: bool
 
     def __repr__(self) -> str:
-        return f"<Trajectory of {', '.join(self.states)} until t = {self.times[-1]:g}>"
+        return f"<Trajectory of {shorten(', '.join(self.states))} until t = {self.times[-1]:g}>"
+
+    def _repr_html_(self) -> str:
+        columns = {"t": self.times, "norm": self.norms} | dict(list(self.outputs.items())[:6])
+        shown = np.unique(np.linspace(0, len(self.times) - 1, 6).astype(int))
+        cells = ([f"{column[k]:.4g}" for column in columns.values()] for k in shown)
+        rows: dict[str, str | Sequence[str]] = {
+            "values": display.table(list(columns), cells),
+            "accuracy": f"about {self.error:.1g}, at resolution {self.resolution}",
+            "warnings": self.warnings,
+        }
+        return display.card(repr(self)[1:-1], rows)
 
     @property
     def states(self) -> tuple[str, ...]:
-        return tuple(state.name for state in self._system.states)
+        return tuple(self._states)
 
     @cached_property
     def norms(self) -> Floats:
         """The L2 norm of all states together, at each time."""
-        return self.norm(*self.states)
+        return self.norm()
+
+    @cached_property
+    def outputs(self) -> dict[str, Floats]:
+        """Each output at each time: its value, or its norm if it is distributed or complex."""
+        return {
+            name: output.norms() if output.axes or output.is_complex else output.values()
+            for name, output in self._outputs.items()
+        }
 
     def norm(self, *parts: str | Derivative) -> Floats:
         """The L2 norm of some states or, as `norm(*result.derivatives)`, a certificate's norm."""
-        total = np.zeros(len(self.times))
-        for part in parts or self.states:
-            found = [part] if isinstance(part, Derivative) else self._plain(part)
-            for term in found:
-                series = derivative(self._series[term.field], (0, *term.orders))
-                weight = number(norm_weight(self._system, term), self._point)
-                # Squares of a solution that has decayed far would underflow.
-                sizes = np.hypot.reduce(series.reshape(len(total), -1), axis=1, initial=0.0)
-                total = np.hypot(total, np.sqrt(weight) * sizes)
+        sizes = [self._norm(part) for part in parts if isinstance(part, Derivative)]
+        names = [part for part in parts or self.states if not isinstance(part, Derivative)]
+        sizes += [solution.norms() for name in names for solution in self._named(name)]
+        total: Floats = np.hypot.reduce(sizes, axis=0)
         return total
 
-    def evaluate(self, state: str, *grid: ArrayLike) -> Floats:
-        """The values [time, x, y, ...] on a grid: an array of points for each of its variables.
+    def evaluate(self, state: str, *grid: ArrayLike) -> NDArray[Any]:
+        """A state's or an output's values [time, x, y, ...] at some points of each variable.
 
         A single number in place of an array drops that index. A vector adds a first index.
         """
-        values = [self._values(part.field, grid) for part in self._plain(state)]
-        return values[0] if state in self.states else np.stack(values)
+        found = self._named(state)
+        values = [solution.values(*grid) for solution in found]
+        return values[0] if found[0].name == state else np.stack(values)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """A row for each time: t, the norm, then each ODE state's value and each field's norm."""
-        header, columns = ["t", "norm"], [self.times, self.norms]
-        for state in self._system.states:
-            header.append(f"norm({state.name})" if state.axes else state.name)
-            columns.append((self.norm if state.axes else self.evaluate)(state.name))
-        text = io.StringIO()
-        header = list(map(csv_text, header))
-        csv.writer(text, lineterminator="\n").writerows([header, *np.transpose(columns).tolist()])
-        write_whole(path, text.getvalue())
+        """A row for each time: t, the norm, then each state and output, or its norm."""
+        header, columns = zip(
+            ("t", self.times), ("norm", self.norms), *self._columns(), strict=True
+        )
+        write_csv(path, header, np.transpose(columns).tolist())
 
-    def plot(self, path: str | os.PathLike[str], result: Result | None = None) -> None:
-        """Draw the solution and its norm, under the envelope of `result` if that certifies one."""
-        from piec.simulation.panels import draw
+    def plot(self, path: FilePath | None = None, result: Answer | None = None) -> Figure | None:
+        """Draw the solution and its norm, under the envelope of `result` if that certifies one.
 
-        draw(self, path, result)
+        With no `path`, return the figure.
+        """
+        name, norms, envelope = "L2", self.norms, None
+        # The envelope holds without inputs, so a forced run has none.
+        if result and not self._forced and result.K is not None and result.rate is not None:
+            self._require_same(result)
+            name, norms = result.norm or name, self.norm(*result.derivatives)
+            envelope = result.K * np.exp(-result.rate * self.times) * norms[0]
+        states = [self._states[name] for name in fields.declared(self._system, self._point)]
+        outputs = list(self._outputs.values())
+        return histories.draw(self.times, states, outputs, (name, norms, envelope), path)
 
-    def _plain(self, name: str) -> list[Derivative]:
-        orders = (0,) * len(self._system.axes)
-        return [Derivative(i, orders) for i in entries(self._system.states, name, "state")]
+    @cached_property
+    def _states(self) -> dict[str, Solution]:
+        return fields.states(self._system, self._point, self._series)
 
-    def _values(self, i: int, grid: Sequence[ArrayLike], at: Sequence[int] | None = None) -> Floats:
-        state, box = self._system.states[i], ends(self._system, self._point)
-        names = [self._system.axes[k].name for k in state.axes]
-        try:
-            points = [np.asarray(x, dtype=float) for x in grid]
-        except (TypeError, ValueError):
-            raise InputError("the points of a grid must be numbers") from None
-        if len(points) != len(names) or any(x.ndim > 1 for x in points):
-            raise InputError(
-                f"{state.name} takes a list of points for each of ({', '.join(names)})"
-            )
-        values = self._series[i] if at is None else self._series[i][list(at)]
-        size = len(values) * int(np.prod([float(x.size) for x in points]))
-        require(size, MAX_SAMPLES, "points times steps", "choose a coarser grid")
-        for k, name, x in zip(state.axes, names, points, strict=True):
-            low, high = box[k]
-            unit = (x.ravel() - low) / (high - low)
-            if not (abs(unit - 0.5) <= 0.5 + 1e-9).all():
-                raise InputError(f"{name} must lie between {low:g} and {high:g}")
-            values = along(values, k + 1, basis(unit, values.shape[k + 1]))
-        return values.reshape(len(values), *(n for x in points for n in x.shape))
+    @cached_property
+    def _outputs(self) -> dict[str, Solution]:
+        return fields.outputs(self._system, self._point, self._output_series)
+
+    def _named(self, name: str) -> list[Solution]:
+        known = self._states | {k: z for k, z in self._outputs.items() if k not in self._states}
+        return [known[entry] for entry in entries(list(known), name, "state")]
+
+    def _norm(self, part: Derivative) -> Floats:
+        box, axes = fields.ends(self._system, self._point), self._system.states[part.field].axes
+        scale = prod((high - low) ** n for (low, high), n in zip(box, part.orders, strict=True))
+        series = derivative(self._series[part.field], (0, *part.orders)) / scale
+        return fields.norms(series, axes, box, self._system.measure)
+
+    def _columns(self) -> Iterator[tuple[str, Floats]]:
+        for solution in (*self._states.values(), *self._outputs.values()):
+            yield from histories.columns(solution)
+
+    def _require_same(self, result: Answer) -> None:
+        """An envelope from another system, or from other values, would bound nothing here."""
+        values, pairs = result.parameters, zip(self._system.parameters, self._point, strict=True)
+        for name, value in ((p.name, float(v)) for p, v in pairs if p.name in values):
+            low, high = np.broadcast_to(values[name], 2)
+            if not low <= value <= high:
+                raise InputError(f"the result is for {name} = {values[name]}, the run for {value}")
+        proved = undamped(result.prove().document.system)
+        if dump_system(unforced(proved)) != dump_system(unforced(self._system)):
+            raise InputError("the result is about another system than the one simulated")

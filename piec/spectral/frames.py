@@ -40,7 +40,7 @@ def unit_mass(frame: Frame, E: Floats) -> Frame:
             root = solve_triangular(np.linalg.cholesky(mass), np.eye(len(mass)), lower=True)
             frame = frame._replace(test=root @ frame.test, trial=frame.trial @ root.T)
             mass = root @ mass @ root.T
-    return frame._replace(test=np.linalg.solve(mass, frame.test))
+    return frame._replace(test=np.asarray(np.linalg.solve(mass, frame.test), dtype=float))
 
 
 def _split(matrix: Floats, size: float | None = None) -> tuple[Floats, Floats, Floats, Floats]:

@@ -18,7 +18,6 @@ from scipy.linalg import qr, solve_triangular
 
 from piec.algebra.operator import Operator
 from piec.pie.convert import Pie
-from piec.pie.expressions import apply
 from piec.sdp.tables import Floats
 from piec.spectral.energy import Weighted, energy
 from piec.spectral.frames import Frame, constrained, unit_mass
@@ -48,7 +47,7 @@ class Galerkin:
         self.pie = pie
         self.source = source_shapes(pie, resolution)
         system = pie.system
-        masses = [apply(mass, system.axes, pie.fields) for mass in system.masses]
+        masses = pie.masses if system.masses else ()
         self.target = self.image(pie.stack([pie.T, pie.A, *masses]))[: len(pie.rates)]
         self.T = Matrix(pie.T, self.target, self.source)
         self.A = Matrix(pie.A, self.target, self.source)
@@ -107,11 +106,6 @@ class Galerkin:
                 return constrained(frame, mass, self.A(point))
             frame = unit_mass(frame, mass)
         return frame._replace(lift=lift - frame.trial @ (frame.test @ mass[:, self.forced]))
-
-    def generator(self, point: Point, tau: bool = False) -> Floats:
-        """The matrix of z' = A z, with the disturbances at zero."""
-        frame = self.frame(point, tau)
-        return frame.test @ self.A(point) @ frame.trial
 
     def _signs(self, frame: Frame, mass: Floats) -> Floats:
         """For each row, the sign that makes the mass of its equation positive."""

@@ -13,14 +13,13 @@ from functools import cached_property
 from math import inf, nan, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import rsf2csf, schur, solve_triangular
 from scipy.linalg.lapack import ztrsyl
 
 from piec.pie.system import System
 from piec.sdp.resources import one_thread
 from piec.sdp.tables import Floats
-from piec.spectral.modes import tamed
+from piec.spectral.modes import Complexes, tamed
 from piec.spectral.plant import Plant, Values
 from piec.spectral.statespace import Port, StateSpace
 
@@ -52,8 +51,9 @@ class Transfer:
         rates = tamed(np.hstack([model.A, model.B]), model.smooth, inf)
         A, B = np.hsplit(rates, [len(rates)])
         triangle, vectors = rsf2csf(*schur(A))
-        self.poles: NDArray[np.complex128] = np.diag(triangle)
+        self.poles: Complexes = np.diag(triangle)
         self._B, self._C, self.D = vectors.conj().T @ B, model.C @ vectors, model.D
+        self._rough = vectors[model.smooth :]
         undamped = abs(self.poles.real) < 1e-13 * abs(self.poles).max()
         self._slow = float(min(abs(self.poles[~undamped]), default=abs(self.poles).max() or 1.0))
         # An undamped mode that the output does not see must not divide zero by zero.
@@ -62,10 +62,18 @@ class Transfer:
 
     def gain(self, frequency: float) -> float:
         """The largest singular value of G(i frequency)."""
+        G = self._C @ self._states(frequency) + self.D
+        return float(np.linalg.norm(G, 2 if min(G.shape) > 1 else None))
+
+    def is_smooth(self, frequency: float) -> bool:
+        """Whether the states' response lies mostly in a coarser trial space."""
+        states = self._states(frequency)
+        return bool(np.linalg.norm(self._rough @ states) < 0.2 * np.linalg.norm(states))
+
+    def _states(self, frequency: float) -> Complexes:
         matrix = -self._triangle
         matrix[np.diag_indices(len(matrix))] += 1j * frequency
-        G = self._C @ solve_triangular(matrix, self._B, check_finite=False) + self.D
-        return float(np.linalg.norm(G, 2 if min(G.shape) > 1 else None))
+        return np.asarray(solve_triangular(matrix, self._B, check_finite=False), dtype=complex)
 
     def frequencies(self) -> Floats:
         """Zero, those of the least damped poles, and a logarithmic grid over all poles."""
@@ -105,7 +113,7 @@ def _peak(coarse: Transfer, fine: Transfer) -> tuple[float, float, float]:
     gains = np.array([0.0, *map(fine.gain, grid), 0.0])
     tops = np.flatnonzero((gains[1:-1] >= gains[:-2]) & (gains[1:-1] >= gains[2:]))
     shared, others = [], []
-    for k in sorted(tops, key=lambda k: -gains[k + 1]):
+    for k in tops[np.argsort(-gains[tops + 1])]:
         at = float(grid[k])
         if abs(coarse.gain(at) - gains[k + 1]) > _AGREE * gains[k + 1]:
             others.append((gains[k + 1], abs(coarse.gain(at) - gains[k + 1]), at))
@@ -115,9 +123,9 @@ def _peak(coarse: Transfer, fine: Transfer) -> tuple[float, float, float]:
         if len(shared) == _PEAKS or gains[k + 1] < 0.8 * max(shared)[0]:
             break
     value, error, at = max(shared or others)
-    # A higher peak that stays where it is may be real, and not yet resolved.
-    doubts = [gain - value for gain, gap, _ in others if gain > value and gap < 0.5 * gain]
-    return float(value), float(max([error, *doubts])), at
+    # A higher peak may be real and not yet resolved, unless its response is an artefact's.
+    doubts = [gain - value for gain, _, where in others if gain > value and fine.is_smooth(where)]
+    return float(value), float(max([error, *doubts])), float(at)
 
 
 def _h2(coarse: Transfer, fine: Transfer) -> tuple[float, float, float]:
@@ -147,14 +155,16 @@ class Response:
         return self._refined(_peak, values, tolerance)
 
     def h2(self, values: Values, tolerance: float = 1e-6) -> Gain:
-        return self._refined(_h2, values, tolerance)
+        return self._refined(_h2, values, tolerance, memory=0.2)
 
     def curve(self, values: Values, count: int = 400) -> tuple[Floats, Floats]:
         """Positive frequencies and their gains, over the band around the peak that is resolved."""
         peak = self.peak(values)
+        if not peak.resolution:
+            return np.zeros(0), np.zeros(0)
         beyond = [n for n in self._resolutions if n > peak.resolution][:3]
         pair = [n for n in self._resolutions if n <= max([peak.resolution, *beyond])][-2:]
-        coarse, fine = (Transfer(self.model(values, n)) for n in pair or self._resolutions[:2])
+        coarse, fine = (Transfer(self.model(values, n)) for n in pair)
         grid = fine.frequencies()[1:]
         high = min(grid[-1], max(1e4 * grid[0], 30 * peak.frequency))
         grid = np.append(grid, [*np.geomspace(grid[0] / 4, high, count), peak.frequency])
@@ -173,13 +183,17 @@ class Response:
         measure: Callable[[Transfer, Transfer], tuple[float, float, float]],
         values: Values,
         tolerance: float,
+        memory: float = 0.0,
     ) -> Gain:
+        """Slowly converging values agree by chance, so a share `memory` of an error lasts."""
         best, coarse = Gain(), None
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
             for n in self._resolutions[len(self._resolutions) > 3 :]:
                 fine = Transfer(self.model(values, n))
                 if coarse is not None:
-                    best = Gain(*measure(coarse, fine), n)
+                    value, error, frequency = measure(coarse, fine)
+                    lasting = memory * best.error if best.error < inf else 0.0
+                    best = Gain(value, max(error, lasting), frequency, n)
                     if best.error <= tolerance * best.value < inf:
                         break
                 coarse = fine

@@ -2,41 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
-from math import inf
+from math import inf, isnan, nan
 
 import numpy as np
 
-from piec.algebra.operator import Operator
-from piec.algebra.scalars import rational
-from piec.pie.convert import Pie, convert, without_inputs
 from piec.pie.system import System
 from piec.sdp.resources import one_thread
-from piec.sdp.tables import Floats
-from piec.spectral.galerkin import Galerkin, unknowns
+from piec.spectral.convection import without_convection
+from piec.spectral.echoes import Echoes
+from piec.spectral.evidence import Verdict, diverges, is_complete, judge, rightmost
 from piec.spectral.legendre import Point
-from piec.spectral.modes import Modes, Reading, Verdict, compare, diverges, judge, modes
+from piec.spectral.modes import SAFETY, Complexes, Modes, Reading, modes
+from piec.spectral.plant import Plant, Values, unforced
 
 __all__ = ["Estimate", "Estimator"]
 
-#: Neighbours differ by two at least: one more polynomial does nothing for an even mode.
-_RESOLUTIONS = (3, 5, 7, 10, 14, 19, 26, 36, 50)
 #: The most unknowns: in the three resolutions that every verdict may need, and in the others.
-_NEEDED, _AFFORDABLE = 900, 520
+_NEEDED, _AFFORDABLE = 1600, 520
 #: The relative error at which an accurate estimate stops: within `_CHEAP` unknowns, and past them.
 _ACCURATE, _ENOUGH, _CHEAP = 1e-10, 1e-8, 150
+#: Polynomials that resolve one radian of a wave.
+_PER_RADIAN = 0.75
+#: The highest resolution of the tau method.
+_SECOND = 50
 
 
 @dataclass(frozen=True)
 class Estimate:
-    #: None where no eigenvalue is resolved, as in a system that dies out in finite time.
+    #: None where no eigenvalue is known to be rightmost, as in a system that dies out in finite
+    #: time. With the verdict "unknown" it is too near the axis for its error.
     eigenvalue: complex | None
     error: float
     verdict: Verdict
+    #: The polynomials along an axis that it took.
+    resolution: int = 0
+
+    @property
+    def growth(self) -> float:
+        """The rightmost real part, or else 1 with its sign; NaN if even that is unknown."""
+        if self.eigenvalue is not None and self.verdict != "ill-posed":
+            return self.eigenvalue.real
+        return {"stable": -1.0, "ill-posed": 1.0}.get(self.verdict, nan)
 
     def sentence(self) -> str:
         """The estimate in plain words."""
@@ -45,7 +56,7 @@ class Estimate:
         if self.verdict == "unknown":
             return "the eigenvalue estimate did not settle"
         if self.eigenvalue is None:
-            return "probably stable: every mode decays, and none is slow enough to resolve"
+            return "probably stable: every mode decays, but no rightmost one is resolved"
         real = 0.0 if self.verdict == "neutral" else self.eigenvalue.real
         imag = self.eigenvalue.imag
         near = f"{real:.3g}{imag:+.3g}j" if abs(imag) > self.error else f"{real:.3g}"
@@ -56,102 +67,136 @@ class Estimate:
         }[self.verdict]
 
 
-def _diagonal(pie: Pie) -> Pie:
-    """Without one-way couplings. They move no eigenvalue, but make repeated ones sensitive."""
-    reach = np.eye(len(pie.rates))
-    for i, j in (*pie.T.entries, *pie.A.entries):
-        reach[i, pie.pieces[j].field] = 1
-    for _ in range(len(reach).bit_length()):
-        reach = np.sign(reach @ reach)
-
-    def kept(i: int, row: Operator) -> Operator:
-        entries = {at: e for at, e in row.entries.items() if reach[pie.pieces[at[1]].field, i]}
-        return replace(row, entries=entries)
-
-    fields, rates = (tuple(map(kept, range(len(reach)), rows)) for rows in (pie.fields, pie.rates))
-    return replace(pie, fields=fields, rates=rates)
+def _estimate(readings: Sequence[Reading], verdict: Verdict, resolution: int) -> Estimate:
+    lead = rightmost(readings)
+    if lead is None:
+        return Estimate(None, inf, verdict, resolution)
+    if verdict == "unknown" and not is_complete(readings, lead.value.real + lead.error, final=True):
+        return Estimate(None, inf, verdict, resolution)
+    offset = abs(lead.value.real) if verdict == "neutral" else 0.0
+    return Estimate(lead.value, max(lead.error, offset), verdict, resolution)
 
 
-def _estimate(readings: Sequence[Reading], verdict: Verdict) -> Estimate:
-    lead, error = readings[-1].lead, readings[-1].error
-    offset = abs(lead.real) if lead and verdict == "neutral" else 0.0
-    return Estimate(lead, max(error, offset), verdict)
+def _is_accurate(readings: Sequence[Reading], tolerance: float) -> bool:
+    now, lead = readings[-1], rightmost(readings)
+    if lead is None:
+        return len(readings) >= 7 or tolerance > _ACCURATE
+    # The error belongs to the coarser resolution; the finer one gains as the last step did.
+    before = readings[-2].lead if len(readings) > 1 and lead == now.lead else None
+    if before and lead.value.real - before.value.real > 3 * (before.error + lead.error):
+        before = None
+    gain = min(lead.error / before.error, 1.0) if before and before.error else 1.0
+    if lead.error * gain > max(tolerance * lead.scale, 30 * now.rounding):
+        # Past the resolution that it needs, rounding spoils the eigenvalue of a non-normal system.
+        return bool(before and before.error < lead.error < 1e-6 * lead.scale)
+    waited = len(readings) >= 6 and now.growth > 0
+    return waited or is_complete(readings, lead.value.real + lead.error)
 
 
 def _settled(readings: Sequence[Reading], verdict: Verdict, tolerance: float) -> bool:
-    now = readings[-1]
     if verdict in ("unknown", "ill-posed"):
         return verdict == "ill-posed"
-    if now.lead is not None:
-        # The error belongs to the coarser resolution; the finer one gains as the last step did.
-        before = readings[-2].error if len(readings) > 1 else inf
-        gain = now.error / before if now.error < before < inf else 1.0
-        if now.error * gain > tolerance * now.scale:
-            return False
-    # Unresolved modes further right may be real, so they get some time to settle.
-    return now.leads or len(readings) >= (6 if verdict == "unstable" else 4 if now.lead else 3)
+    # Unresolved modes further right may show that the problem is ill-posed.
+    if verdict == "unstable" and not readings[-1].leads and len(readings) < 6:
+        return False
+    return tolerance == inf or _is_accurate(readings, tolerance)
 
 
 class Estimator:
     """Builds each resolution on first use. Threads may share it: a race only repeats work."""
 
     def __init__(self, system: System) -> None:
-        self._system = system
-        self._levels: dict[int, Galerkin] = {}
+        self._plant = Plant(unforced(system), one_way=False)
 
     @cached_property
-    def _pie(self) -> Pie:
-        return _diagonal(convert(without_inputs(self._system)))
+    def _sizes(self) -> dict[int, int]:
+        """The unknowns at each resolution."""
+        sizes = {n: self._plant.unknowns(n) for n in self._plant.resolutions(_NEEDED)}
+        limits = [2 * _NEEDED, 2 * _NEEDED, _NEEDED, *[_AFFORDABLE] * len(sizes)]
+        return {n: sizes[n] for n, most in zip(sizes, limits, strict=False) if sizes[n] <= most}
 
-    @cached_property
-    def _resolutions(self) -> list[int]:
-        return [
-            n
-            for k, n in enumerate(_RESOLUTIONS)
-            if unknowns(self._pie, n) <= (_NEEDED if k < 3 else _AFFORDABLE)
-        ]
-
-    def rightmost(self, values: Sequence[float] | Floats, accurate: bool = False) -> Estimate:
+    def rightmost(self, values: Values, accurate: bool = False) -> Estimate:
         """The estimate at `values`, which start with the system's parameters.
 
         It refines until the sign is settled or, if `accurate`, until nine digits are. At a
         degenerate point the verdict is "unknown".
         """
-        resolutions = self._resolutions
+        sizes = self._sizes
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
-            point = [rational(float(v)) for v in values[: len(self._system.parameters)]]
-            if len(resolutions) > 1:
-                return self._refine(point, accurate)
+            if len(sizes) > 1:
+                return self._refine(self._plant.point(values), accurate)
         return Estimate(None, inf, "unknown")
 
-    def _refine(self, point: Point, accurate: bool) -> Estimate:
-        @cache
-        def spectrum(n: int, tau: bool) -> Modes:
-            if n not in self._levels:
-                self._levels[n] = Galerkin(self._pie, n)
-            frame = self._levels[n].frame(point, tau)
-            return modes(frame.test @ self._levels[n].A(point) @ frame.trial, frame.smooth)
+    def eigenvalues(self, values: Values) -> Complexes:
+        """The trusted ones in the closed upper half plane, rightmost first."""
+        reach = self.rightmost(values, accurate=True).resolution
+        enough = [n for n, size in self._sizes.items() if n <= reach or size <= 2 * _CHEAP]
+        with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
+            spectrum = self._spectra(self._plant.point(values))
+            coarse, fine = enough[-2:]
+            now = Reading(spectrum(coarse, False), spectrum(fine, False), self._unit(spectrum))
+            # Rounding would shuffle the modes of a wave, whose real parts are equal.
+            order = np.argsort(1e-4 * abs(now.fine.values) - now.real + SAFETY * now.errors)
+            return now.fine.values[order[now.trusted[order]]]
+        return np.zeros(0, complex)
 
-        sizes = np.sort(abs(spectrum(self._resolutions[0], False).values))
-        unit = float(sizes[len(sizes) // 2])
+    def _unit(self, spectrum: Callable[[int, bool], Modes]) -> float:
+        """The size of a typical slow eigenvalue."""
+        slowest = spectrum(min(self._sizes), False).values
+        return abs(complex(slowest[len(slowest) // 2]))
+
+    def _spectra(self, point: Point) -> Callable[[int, bool], Modes]:
+        similar = without_convection(self._plant.system, point)
+        plant = self._plant if similar is None else Plant(similar, one_way=False)
+        return cache(lambda n, tau: modes(*plant.generator(point, n, tau)))
+
+    def _readings(self, point: Point) -> Iterator[tuple[int, Sequence[Reading]]]:
+        """Each resolution with the readings so far, of Galerkin's method or the tau method.
+
+        The latter is a second opinion on growth that the former leaves unresolved.
+        """
+        spectrum = self._spectra(point)
+        unit = self._unit(spectrum)
         runs: dict[bool, list[Reading]] = {False: [], True: []}
-        for coarse, fine in pairwise(self._resolutions):
-            cheap = unknowns(self._pie, fine) <= _CHEAP
-            tolerance = (_ACCURATE if cheap else _ENOUGH) if accurate else inf
+        for coarse, fine in pairwise(self._sizes):
             for tau, readings in list(runs.items()):
                 try:
-                    readings.append(compare(spectrum(coarse, tau), spectrum(fine, tau), unit))
+                    readings.append(Reading(spectrum(coarse, tau), spectrum(fine, tau), unit))
                 except np.linalg.LinAlgError:
                     if not tau:
                         raise
                     del runs[tau]
                     break
-                if _settled(readings, verdict := judge(readings, final=False), tolerance):
-                    return _estimate(readings, verdict)
-                # The tau method is a second opinion on growth that Galerkin's leaves unresolved.
-                if readings[-1].leads or readings[-1].top < 0:
+                yield fine, readings
+                if readings[-1].leads or readings[-1].top < 0 or fine > _SECOND:
                     break
             if all(map(diverges, runs.values())):
-                return _estimate(runs[False], "ill-posed")
-        estimates = [_estimate(run, judge(run, final=True)) for run in runs.values() if run]
-        return min(estimates, key=lambda estimate: (estimate.verdict == "unknown", estimate.error))
+                return
+
+    def _refine(self, point: Point, accurate: bool) -> Estimate:
+        echoes, best = Echoes(self._plant.system, point), Estimate(None, inf, "unknown")
+        needed, runs = _PER_RADIAN * echoes.radians(), {}
+
+        def is_rightmost(found: Estimate) -> bool:
+            """Whether the resolution reaches every frequency at which a mode may lie further."""
+            rate = found.growth + 0.05 * abs(found.growth) if found.eigenvalue else 0.0
+            if needed == inf:
+                return rate > 0
+            return max(needed * (rate <= 0), _PER_RADIAN * echoes.radians(rate)) <= found.resolution
+
+        for n, readings in self._readings(point):
+            verdict, runs[id(readings)] = judge(readings), (n, readings)
+            if n < needed and verdict not in ("unstable", "ill-posed"):
+                continue
+            tolerance = _ACCURATE if self._sizes[n] <= _CHEAP else _ENOUGH
+            if _settled(readings, verdict, tolerance if accurate else inf):
+                found = _estimate(readings, verdict, n)
+                if not accurate or verdict == "ill-posed" or is_rightmost(found):
+                    return found
+            best = Estimate(None, inf, verdict, n) if verdict == "stable" else best
+        if all(diverges(readings) for _, readings in runs.values()):
+            return Estimate(None, inf, "ill-posed", n)
+        last = [_estimate(run, judge(run, final=True), n) for n, run in runs.values()]
+        last = [found for found in last if not isnan(found.growth)]
+        last = [found for found in last if found.verdict == "unstable" or is_rightmost(found)]
+        return min(last, key=lambda found: (found.verdict == "unknown", found.error), default=best)

@@ -10,9 +10,10 @@ from math import prod
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
+from piec.algebra.domain import Component
 from piec.pie.convert import Pie
 from piec.sdp.tables import Floats
-from piec.spectral.energy import norm_root
+from piec.spectral.fields import place, rooted
 from piec.spectral.galerkin import Galerkin
 from piec.spectral.legendre import Matrix, Point, Shape, slices
 
@@ -21,13 +22,14 @@ from piec.spectral.legendre import Matrix, Point, Shape, slices
 class Port:
     """A field or an output, whose Legendre coefficients on the unit box are `basis` @ v[`place`].
 
-    Here v is w for an input and y for an output.
+    Here v is w for an input and y for an output. `fit` takes coefficients to the nearest v.
     """
 
     name: str
     place: slice
     shape: Shape
     basis: Floats
+    fit: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +83,13 @@ class Discretisation(Galerkin):
         system, ports, blocks, start = self.pie.system, [], [np.zeros((0, 0))], 0
         for i, (shape, row) in enumerate(self._rows[: len(system.inputs)], len(self.target)):
             field, values = system.fields[i], row(point)[:, self.forced[self._owners == i]]
-            R = np.linalg.qr(norm_root(system, point, field.name, field.axes, shape) @ values, "r")
-            blocks.append(np.linalg.inv(R) * np.sign(np.diag(R)))
-            ports.append(Port(field.name, slice(start, start + len(R)), shape, values @ blocks[-1]))
+            root = self._root(point, field.name, field.axes, shape)
+            Q, R = np.linalg.qr(root @ values)
+            signs, entries = np.sign(np.diag(R)), slice(start, start + len(R))
+            blocks.append(np.linalg.inv(R) * signs)
+            ports.append(
+                Port(field.name, entries, shape, values @ blocks[-1], (Q * signs).T @ root)
+            )
             start += len(R)
         return ports, block_diag(*blocks)
 
@@ -92,8 +98,15 @@ class Discretisation(Galerkin):
         system, rows = self.pie.system, self._rows[len(self.pie.system.inputs) :]
         ports, blocks = [], [np.zeros((0, self.T.shape[1]))]
         places = slices([shape for shape, _ in rows])
-        for (name, output), (shape, row), place in zip(system.outputs, rows, places, strict=True):
-            R = norm_root(system, point, name, output.axes, shape)
-            ports.append(Port(name, place, shape, solve_triangular(R, np.eye(len(R)))))
-            blocks.append(R @ row(point))
+        for (name, z), (shape, row), entries in zip(system.outputs, rows, places, strict=True):
+            root = self._root(point, name, z.axes, shape)
+            ports.append(
+                Port(name, entries, shape, solve_triangular(root, np.eye(len(root))), root)
+            )
+            blocks.append(root @ row(point))
         return ports, np.vstack(blocks)
+
+    def _root(self, point: Point, name: str, axes: Component, shape: Shape) -> Floats:
+        system = self.pie.system
+        extent = place(system, point, name).extent
+        return rooted(np.eye(prod(shape)), shape, axes, extent, system.measure)

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 import piec
 from piec import InputError
-from piec.plotting import plots
+from piec.frontend.normalise import normalise
+from piec.plotting import plots, spectra
 
 R, L = np.linspace(0, 3, 4), np.array([2.0, 1.0, 3.0])
 
@@ -135,3 +136,34 @@ def test_refusals_leave_no_file(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="pip install matplotlib"):
         found.plot(tmp_path / "a.png")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_map_tells_three_verdicts_apart():
+    figure = plots.sweep(["r"], [R], R < 1, None, unstable=R > 1.5)
+    keys = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert keys == ["certified", "probably unstable", "undecided"]
+    cells = [~mesh.get_array().mask.ravel() for mesh in figure.axes[0].collections]
+    np.testing.assert_array_equal(cells, [R < 1, R > 1.5])
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_spectrum_and_the_critical_mode():
+    system = normalise(heat(1))
+    *_, dots, line = spectra.spectrum(system, [5], rate=4).axes[0].lines
+    np.testing.assert_allclose(dots.get_xdata()[:3], 5 - (np.pi * np.arange(1, 4)) ** 2)
+    assert list(line.get_xdata()) == [-4, -4]
+    x, u = spectra.mode(system, [5]).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(u, np.sin(np.pi * x), atol=1e-8)
+
+
+def test_the_frequency_response_and_the_outputs():
+    model, t, u = box(0)
+    model.equation(u.diff(t), -u + model.disturbance("w"))
+    with pytest.raises(InputError, match="needs a disturbance and an output"):
+        spectra.response(normalise(model), [])
+    model.output("z", 2 * u)
+    curve, bound = spectra.response(normalise(model), [], gain=2.5).axes[0].lines
+    np.testing.assert_allclose(curve.get_ydata(), 2 / np.hypot(1, curve.get_xdata()))
+    assert list(bound.get_ydata()) == [2.5, 2.5]
+    t, z = run(model, None, 1, inputs={"w": 1}).plot().axes[1].lines[0].get_data()
+    np.testing.assert_allclose(z, 2 - 2 * np.exp(-t), atol=1e-12)

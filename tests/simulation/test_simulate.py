@@ -227,3 +227,22 @@ def test_the_table(tmp_path):
     assert header == ["t", "norm", "norm(u)", "'=a,b"]
     end = [1, math.hypot(3 / math.e, 4 / math.e**2), 3 / math.e, -4 / math.e**2]
     np.testing.assert_allclose(np.array(rows, dtype=float), [[0, 5, 3, -4], end])
+
+
+def test_the_outputs_of_a_run_from_rest(tmp_path):
+    """u = t x^2 + t^2 solves u_t = u_xx + x^2."""
+    model, t, u, x = box(1, high=2)
+    w, end = model.disturbance("w", x), model.disturbance("end")
+    model.equation(u.diff(t), u.diff(x, 2) + w)
+    model.boundary(u.diff(x).subs(x, 0), 0)
+    model.boundary(u.subs(x, 2), end)
+    model.output("<z>", u.subs(x, 0) - end)
+    model.output("slope", u.diff(x))
+    found = run(model, None, 1, inputs={"w": "x^2", "end": "4*t + t^2"}, steps=4)
+    t = found.times
+    np.testing.assert_allclose(found.outputs["<z>"], -4 * t, atol=1e-9)
+    np.testing.assert_allclose(found.outputs["slope"], t * (32 / 3) ** 0.5, atol=1e-9)
+    assert_solves(found, lambda t, x: 2 * t * x, 2 * X, state="slope")
+    found.to_csv(tmp_path / "run.csv")
+    assert (tmp_path / "run.csv").read_text().startswith("t,norm,norm(u),<z>,norm(slope)\n")
+    assert "&lt;z&gt;" in found._repr_html_()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 from evolving import box, clamped, delay, heat, string, wave
 from scipy.special import lambertw
 
@@ -23,10 +24,12 @@ def insulated():
     return model
 
 
-def drifting():
-    """The substitution u = exp(-x) v leaves heat with the reaction r - 1."""
+def drifting(speed=2):
+    """The substitution u = exp(-speed x / 2) v leaves heat with the reaction r - speed^2 / 4."""
     model, t, u, x = box(1)
-    model.equation(u.diff(t), u.diff(x, 2) + 2 * u.diff(x) + model.parameter("r", default=0) * u)
+    model.equation(
+        u.diff(t), u.diff(x, 2) + speed * u.diff(x) + model.parameter("r", default=0) * u
+    )
     for end in (0, 1):
         model.boundary(u.subs(x, end), 0)
     return model
@@ -131,3 +134,69 @@ def test_a_degenerate_point_is_unknown(r):
 def test_the_sentence_gives_the_eigenvalue():
     sentence = estimator(delay()).rightmost([2], accurate=True).sentence()
     assert sentence == "probably unstable: an eigenvalue near 0.0864+0.837j"
+
+
+def lags(tau):
+    """A neutral equation whose echoes cancel only where the delays are commensurate."""
+    model, t, x = box(0)
+    echoes = 0.75 * x.diff(t).subs(t, t - 1) - 0.5 * x.diff(t).subs(t, t - tau)
+    model.equation(x.diff(t), x / 4 - x.subs(t, t - 1) / 3 + echoes)
+    return model
+
+
+def test_stability_needs_evidence_at_high_frequencies():
+    assert estimator(lags(2)).rightmost([]).verdict == "stable"
+    found = estimator(lags(2.05)).rightmost([], accurate=True)
+    s = found.eigenvalue
+    assert found.verdict == "unstable"
+    assert s == pytest.approx(0.159 + 62.83j, abs=0.01)
+    assert abs(s - 0.25 + np.exp(-s) * (1 / 3 - 0.75 * s) + 0.5 * s * np.exp(-2.05 * s)) < 1e-6
+    # The growing modes lie near 3141 i, beyond every resolution.
+    beyond = estimator(lags(2.001)).rightmost([])
+    assert beyond.verdict == "unknown"
+    assert np.isnan(beyond.growth)
+
+
+@pytest.mark.parametrize(("gain", "verdict"), [(0.02, "stable"), (0.09, "unstable")])
+def test_a_lightly_damped_mode_behind_a_long_delay(gain, verdict):
+    model, t, y = box(0)
+    model.equation(y.diff(t, 2) + 0.024 * y.diff(t) + y, gain * (y.subs(t, t - 94) - y))
+    found = estimator(model).rightmost([], accurate=True)
+    roots = 1j * np.linspace(0.5, 1.5, 60)
+    for _ in range(40):
+        echo = gain * np.exp(-94 * roots)
+        roots -= (roots**2 + 0.024 * roots + 1 + gain - echo) / (2 * roots + 0.024 + 94 * echo)
+    assert found.verdict == verdict
+    assert found.eigenvalue == pytest.approx(roots[roots.real.argmax()], abs=1e-8)
+
+
+@pytest.mark.parametrize("peclet", [10, 100, 1000])
+def test_strong_convection(peclet):
+    found = estimator(drifting(peclet)).rightmost([0], accurate=True)
+    assert found.eigenvalue == pytest.approx(-(peclet**2) / 4 - PI2, rel=1e-8)
+
+
+def test_a_narrow_mode_of_a_non_normal_system():
+    """The Ginzburg-Landau wake, whose modes are Hermite functions."""
+    model, t, q, x = box(1, -40, 40, size=2)
+    nu, gamma = sympy.Matrix([[2, -0.4], [0.4, 2]]), sympy.Matrix([[1, 1], [-1, 1]])
+    model.equation(q.diff(t), -nu * q.diff(x) + gamma * q.diff(x, 2) + (0.34 - x**2 / 200) * q)
+    for end in (-40, 40):
+        model.boundary(q.subs(x, end), 0)
+    truth = 0.34 - (2 + 0.4j) ** 2 / (4 - 4j) - np.sqrt((1 - 1j) / 200)
+    found = estimator(model).rightmost([], accurate=True)
+    assert found.verdict == "stable"
+    assert found.eigenvalue == pytest.approx(truth.conjugate(), abs=1e-7)
+
+
+def test_real_parts_that_rise_to_a_limit():
+    """With u(0) = v(0) / 2 and v(1) = u(1), the limit is log(1/2) / 2 whatever the coupling."""
+    model, t, u, x = box(1)
+    v = model.state("v", x)
+    model.equation(u.diff(t), -u.diff(x) - v / 2)
+    model.equation(v.diff(t), v.diff(x) - u / 2)
+    model.boundary(u.subs(x, 0), v.subs(x, 0) / 2)
+    model.boundary(v.subs(x, 1), u.subs(x, 1))
+    assert estimator(model).rightmost([], accurate=True).growth == pytest.approx(
+        np.log(0.5) / 2, abs=1e-5
+    )
