@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+
+from piec.algebra.graph import connected, renumbered
 
 PRIME = 2**31 - 1
 Integers: TypeAlias = NDArray[np.int64]
@@ -71,7 +71,9 @@ class Sparse:
         """With one entry for each position, and no zeros."""
         if not len(self.row):
             return self
-        s = self[np.lexsort((self.column, self.row))]
+        width = int(self.column.max()) + 1
+        row = self.row if int(self.row.max()) * width < 2**62 else renumbered(self.row)[1]
+        s = self[np.argsort(row * width + self.column, kind="stable")]
         new = (s.row[1:] != s.row[:-1]) | (s.column[1:] != s.column[:-1])
         starts = np.flatnonzero(np.concatenate([[True], new]))
         value, size = np.add.reduceat(s.value, starts), np.add.reduceat(abs(s.value), starts)
@@ -82,11 +84,11 @@ class Sparse:
 
     def equilibrated(self) -> Sparse:
         """With each row scaled by a power of two, so that its largest entry is near 1."""
-        rows, local = np.unique(self.row, return_inverse=True)
+        rows, local = renumbered(self.row)
         largest = np.zeros(len(rows))
         np.maximum.at(largest, local, abs(self.value).astype(float))
         shifts = -np.frexp(largest)[1]
-        factors = np.array([pow(2, int(shift), PRIME) for shift in shifts], dtype=np.int64)
+        factors = np.int64(1) << shifts % 31  # Since 2^31 = 1 modulo the prime.
         value, exact = np.ldexp(self.value, shifts[local]), self.residue * factors[local] % PRIME
         return Sparse(self.row, self.column, value, exact)
 
@@ -100,11 +102,4 @@ class Sparse:
 
     def components(self) -> Iterator[Sparse]:
         """The diagonal blocks: parts that share no row or column."""
-        if not len(self.row):
-            return
-        rows, columns = (np.unique(a, return_inverse=True)[1] for a in (self.row, self.column))
-        size = rows.max() + columns.max() + 2
-        graph = coo_array((np.ones(len(rows)), (rows, columns + rows.max() + 1)), (size, size))
-        labels = connected_components(graph, directed=False)[1][rows]
-        order = np.argsort(labels, kind="stable")
-        yield from (self[p] for p in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
+        return (self[part] for part in connected(self.row, self.column))

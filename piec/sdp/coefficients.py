@@ -13,7 +13,7 @@ from piec.sdp.tables import Floats
 if TYPE_CHECKING:
     from flint import fmpq
 
-Coefficients: TypeAlias = "Sequence[fmpq | int] | Floats"
+Coefficients: TypeAlias = "Sequence[fmpq | int]"
 
 
 def rounded(coefficients: Coefficients) -> Floats:

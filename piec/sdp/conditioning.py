@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from piec.sdp.graph import components
+from piec.algebra.graph import components
 from piec.sdp.packing import spans, weights
 from piec.sdp.resources import require_memory
 from piec.sdp.tables import Floats, Integers, Tables
@@ -72,7 +72,7 @@ def condition(tables: Tables) -> Conditioned:
     untouched = np.ones(tables.rows, dtype=bool)
     upper, lower = 0, tables.fixed_rank
     entries = tables.row[on_fixed], tables.column[on_fixed], value[on_fixed]
-    for rows, columns, matrix in components(*entries, tables.rows, tables.columns):
+    for rows, columns, matrix in components(*entries):
         rank = int(np.sum(rows < tables.fixed_rank))
         mixing = _mixing(matrix, rank)
         target = np.r_[upper : upper + rank, lower : lower + len(rows) - rank]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from flint import nmod_mat
 
-from piec.sdp.graph import components
+from piec.algebra.graph import components
 from piec.sdp.tables import Integers, Tables
 
 
@@ -21,7 +21,7 @@ class ExactRanks:
         untouched = np.setdiff1d(np.arange(tables.rows), tables.row[fixed])
         lower = [varying[:, untouched]]
         entries = tables.row[fixed], tables.column[fixed], tables.residue[fixed]
-        for rows, _, matrix in components(*entries, tables.rows, tables.columns):
+        for rows, _, matrix in components(*entries):
             if rows[-1] >= tables.fixed_rank:
                 basis, nullity = self._matrix(matrix.T).nullspace()
                 mixing = self._matrix(_integers(basis).T[:nullity])

@@ -7,7 +7,7 @@ propose points: each verdict comes from the check in `_rows.pyx`. See docs/solve
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -25,7 +25,7 @@ from piec.sdp.resources import memory_estimate, one_thread
 from piec.sdp.solvers import find_solver
 from piec.sdp.standard import Constraints, eliminate, patches_at
 from piec.sdp.symmetry import split
-from piec.sdp.tables import Floats, Tables
+from piec.sdp.tables import Tables
 from piec.sdp.unmixed import Unmixed
 
 if TYPE_CHECKING:
@@ -44,14 +44,8 @@ class Sdp:
     parameter need none.
     """
 
-    def __init__(
-        self,
-        tables: Tables,
-        assemble: Callable[[Floats, Floats, Floats], object] | None = None,
-        residues: Callable[[Floats], Sequence[int] | None] | None = None,
-    ) -> None:
+    def __init__(self, tables: Tables) -> None:
         self.tables, self.split = tables, split(tables)
-        self._assemble, self._residues = assemble, residues
         self._lock, self._local = threading.Lock(), threading.local()
         self._conditioned: Conditioned | None = None
         self._ranks: ExactRanks | None = None
@@ -112,11 +106,6 @@ class Sdp:
             form = self._constraints(rows, free_rank).margin_form()
         return SdpData(self.tables, rows.assembled[-self.split.tables.coefficients :].copy(), form)
 
-    @staticmethod
-    def constant(tables: Tables) -> Sdp:
-        """The SDP of tables that hold no parameter."""
-        return Sdp(tables, lambda _, table, out: np.copyto(out, table[0]), lambda _: [1])
-
     @property
     def conditioned(self) -> Conditioned:
         if self._conditioned is None:
@@ -135,17 +124,13 @@ class Sdp:
     def _load(self, rows: Rows, coefficients: Coefficients) -> int | None:
         """Assemble and factor the rows. Returns the rank of the free columns, None if unclear."""
         tables = self.split.tables
-        if self._assemble:
-            values = np.ascontiguousarray(coefficients, dtype=float)
-            self._assemble(values, self.conditioned.table, rows.assembled)
-        else:
-            with np.errstate(over="ignore", invalid="ignore"):
-                np.dot(rounded(coefficients), self.conditioned.table, out=rows.assembled)
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.dot(rounded(coefficients), self.conditioned.table, out=rows.assembled)
         if rows.load(tables.rank - tables.fixed_rank) and self._clear(rows, tables.free_rank):
             return tables.free_rank
         if not np.isfinite(rows.assembled).all():
             raise DegenerateError("the problem's coefficients are not finite at these values")
-        residues = self._residues(values) if self._residues else modulo(coefficients, tables.prime)
+        residues = modulo(coefficients, tables.prime)
         if residues is None:
             return None
         with self._lock:

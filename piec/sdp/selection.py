@@ -6,10 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from piec.algebra.rows import independent_rows
+from piec.algebra.graph import labels, renumbered
+from piec.algebra.rows import eliminate, independent_rows
 from piec.algebra.sparse import PRIME, Sparse
+from piec.sdp.packing import spans
 from piec.sdp.symmetry import closed_columns
-from piec.sdp.tables import Tables
+from piec.sdp.tables import Flags, Integers, Tables
+
+#: Conditioning that takes fewer operations than this is not worth a search for a cheaper way,
+#: and such a way must be this many times cheaper.
+_CHEAP, _GAIN = 2e9, 4
 
 
 def select(
@@ -25,31 +31,42 @@ def select(
     """
     gram = sum(n * (n + 1) // 2 for n in blocks)
     width = gram + free
-    row = np.unique(stacked.row, return_inverse=True)[1]
+
+    def at_generic_point(matrix: Sparse) -> Sparse:
+        coefficient, column = np.divmod(matrix.column, width)
+        residue = matrix.residue * np.array(generic, dtype=np.int64)[coefficient] % PRIME
+        # The floats only put rows in order, and distinct weights keep them from cancelling.
+        value = matrix.value * np.sqrt(1 + coefficient / np.pi)
+        return Sparse(matrix.row, column, value, residue).summed()
+
+    stacked = replace(stacked, row=renumbered(stacked.row)[1])
     closed = closed_columns(
-        row, stacked.column % width, blocks, width, [*(objective or ()), *range(gram, width)]
+        stacked.row,
+        stacked.column % width,
+        blocks,
+        width,
+        objective or (),
     )
-    stacked = replace(stacked, row=row)[closed[stacked.column % width]].equilibrated()
+    stacked = stacked[closed[stacked.column % width]].equilibrated()
     fixed = np.arange(width) < gram
     fixed[stacked.column[stacked.column >= width] % width] = False
-    steady = fixed[stacked.column % width]
-    first = independent_rows(stacked[steady])
-    rows = first
-    if not steady.all():
-        rest = np.setdiff1d(independent_rows(stacked, first), first)
-        rows = np.concatenate([first, rest])
-    kept = stacked.on_rows(rows)
+    fixed = _worth_fixing(stacked.row, stacked.column % width, blocks, fixed)
+    on_fixed = fixed[stacked.column % width]
+    upper, remainder = eliminate(stacked, on_fixed)
+    # Rows with no fixed entry come first, since no cancellation has cost them any accuracy.
+    lower = independent_rows(remainder, np.setdiff1d(remainder.row, stacked.row[on_fixed]))
+    lower_rank = len(lower)
+    if len(generic) > 1:
+        lower_rank = len(independent_rows(at_generic_point(remainder.on_rows(lower))))
+    kept = stacked.on_rows(np.concatenate([upper, lower]))
     coefficient, column = np.divmod(kept.column, width)
-    at_point = kept.residue * np.array(generic, dtype=np.int64)[coefficient] % PRIME
-    sample = replace(kept, column=column, residue=at_point).summed()
-    varies = len(rows) > len(first) and coefficient.any()
     return Tables(
         blocks=blocks,
         free=free,
-        rows=len(rows),
-        fixed_rank=len(first),
-        rank=len(independent_rows(sample)) if varies else len(rows),
-        free_rank=len(independent_rows(sample[sample.column >= gram])),
+        rows=len(upper) + len(lower),
+        fixed_rank=len(upper),
+        rank=len(upper) + lower_rank,
+        free_rank=len(independent_rows(at_generic_point(kept[column >= gram]))),
         fixed=fixed,
         coefficients=len(generic),
         row=kept.row,
@@ -60,3 +77,31 @@ def select(
         prime=PRIME,
         objective=objective,
     )
+
+
+def _worth_fixing(row: Integers, column: Integers, blocks: tuple[int, ...], fixed: Flags) -> Flags:
+    """The `fixed` columns, without some leading blocks if that makes conditioning far cheaper.
+
+    The blocks of a Lyapunov functional come first. They are small, but they tie the rows of all
+    states together, and without them the fixed columns fall into many small parts.
+    """
+    height, width = int(row.max(initial=0)) + 1, len(fixed)
+    used = np.bincount(column, minlength=width) > 0
+
+    def work(chosen: Flags) -> float:
+        on = chosen[column]
+        label = labels(row[on], height + column[on], height + width)
+        rows = np.bincount(label[:height], minlength=height + width)
+        columns = np.bincount(label[height:][chosen & used], minlength=height + width)
+        rank, varying = np.minimum(rows, columns).astype(float), float((used & ~chosen).sum())
+        return float(rank**2 @ columns + rank.sum() * varying * min(rank.sum(), varying))
+
+    best, least = fixed, work(fixed) / _GAIN
+    if least > _CHEAP / _GAIN:
+        starts = np.array([span.start for span in spans(blocks)])
+        tried = np.searchsorted(starts, np.geomspace(width / 200, width / 2, 16), side="right") - 1
+        for start in np.unique(starts[tried]):
+            fewer = fixed & (np.arange(width) >= start)
+            if (cost := work(fewer)) < least:
+                best, least = fewer, cost
+    return best

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from piec.sdp.graph import labels
+from piec.algebra.graph import labels
 from piec.sdp.tables import Flags, Floats, Integers, Tables
 
 
