@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from flint import fmpq
 
-from piec.algebra.bilinear import Pairing, Tabulation
+from piec.algebra.bilinear import Pairing
+from piec.algebra.operator import Operator
 from piec.algebra.rows import independent_rows
+from piec.algebra.sampled import tabulate
 from piec.algebra.scalars import ONE, Scalar, evaluate, linear_basis
 from piec.algebra.sparse import Sparse, residue
 from piec.lpi.builder import Program
@@ -21,9 +23,14 @@ def generic_point(count: int) -> list[fmpq]:
     return [fmpq(pow(48271, k + 3, 2**30 - 35), 2**29) for k in range(count)]
 
 
-def lower(program: Program, at: Sequence[fmpq] | None = None) -> tuple[Tables, tuple[Scalar, ...]]:
-    """The tables A_k, and the functions c_k(p) that multiply them; or one table, `at` a point."""
-    stacked, functions = _tabulate(program, at)
+def lower(
+    program: Program, at: Sequence[fmpq] | None = None, numbers: Operator | None = None
+) -> tuple[Tables, tuple[Scalar, ...]]:
+    """The tables A_k, and the functions c_k(p) that multiply them; or one table, `at` a point.
+
+    `numbers` is for `algebra.sampled.tabulate`.
+    """
+    stacked, functions = _tabulate(program, at, numbers)
     point = generic_point(len(program.parameters))
     generic = [residue(evaluate(function, point)) for function in functions]
     objective = None
@@ -45,7 +52,9 @@ def _gram_columns(program: Program) -> int:
     return sum(n * (n + 1) // 2 for n in program.blocks)
 
 
-def _tabulate(program: Program, at: Sequence[fmpq] | None) -> tuple[Sparse, tuple[Scalar, ...]]:
+def _tabulate(
+    program: Program, at: Sequence[fmpq] | None, numbers: Operator | None = None
+) -> tuple[Sparse, tuple[Scalar, ...]]:
     """All the rows of [A_0 A_1 ...], and the functions c_k, which are linearly independent.
 
     `Program.pairings` checks that every term has the normal form c(p) L X R.
@@ -60,4 +69,4 @@ def _tabulate(program: Program, at: Sequence[fmpq] | None) -> tuple[Sparse, tupl
             start = width * functions.setdefault(function, len(functions))
             columns = np.where(p.columns < 0, -1, p.columns + start)
             stacked.append(Pairing(p.left * weight, p.right, columns, p.equation, p.symmetric))
-    return Tabulation(stacked, len(program.box.axes)).matrix, tuple(functions)
+    return tabulate(stacked, len(program.box.axes), numbers).matrix, tuple(functions)

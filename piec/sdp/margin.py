@@ -54,14 +54,16 @@ class Point(NamedTuple):
     x: Floats
     least: float
     distance: float
+    #: The share of the bound `distance` that steers the search.
+    trust: float
 
     @property
-    def certified(self) -> bool:
-        return self.least > self.distance
+    def positive(self) -> bool:
+        return self.least > self.trust * self.distance
 
     @property
     def roomy(self) -> bool:
-        return self.least > ROOM * self.distance
+        return self.least > ROOM * self.trust * self.distance
 
 
 class Judge:
@@ -69,6 +71,7 @@ class Judge:
 
     def __init__(self, conditioned: Conditioned, split: Split) -> None:
         self.rows, self._split = Rows(conditioned), split
+        self.trust = 1.0
         self._identity = identity(conditioned.blocks, conditioned.free)
         self._weights = weights(conditioned.blocks, conditioned.free)
         #: Each with whether it is a certificate; the one that served last is first.
@@ -80,7 +83,7 @@ class Judge:
             if not primal and (bound := self.rows.dual(vector.copy())) < GAP:
                 outcome = Outcome("infeasible", min(bound, 0.0), reused=True)
             elif primal and certificates and (point := self._check(vector)).roomy:
-                outcome = self._outcome("certified", point, 0, reused=True)
+                outcome = self._outcome(point, 0, reused=True)
             else:
                 continue
             del self._memory[index]
@@ -100,7 +103,7 @@ class Judge:
         for x, y, iterations in solver(constraints.margin_form(), goal):
             point = self._check(constraints.from_margin(x))
             # In a tie the solver's point wins, since it lies nearer the analytic centre.
-            if point.certified or (point.least > best.least - 1e-6 and not best.certified):
+            if point.positive or (point.least > best.least - 1e-6 and not best.positive):
                 best = point
             if early and best.roomy:
                 break
@@ -108,12 +111,13 @@ class Judge:
             if (lower := self.rows.dual(z)) < min(bound, GAP):
                 bound = lower
                 self._memory.appendleft((False, z))
-            if early and bound < GAP and not best.certified:
+            if early and bound < GAP and not best.positive:
                 return Outcome("infeasible", min(bound, 0.0), iterations=iterations)
-        if best.certified:
+        if best.positive:
             self._memory.appendleft((True, best.x))
-            return self._outcome("certified", best, iterations)
-        return self._outcome("infeasible" if bound < GAP else "undecided", best, iterations)
+            return self._outcome(best, iterations)
+        outcome = self._outcome(best, iterations)
+        return outcome._replace(status="infeasible") if bound < GAP else outcome
 
     def minimise(
         self,
@@ -139,7 +143,7 @@ class Judge:
             if edge[tau] > 0 and edge[g] < value * edge[tau]:
                 point = self._back_off(edge / edge[tau], centre, g, back_off)
                 if point is not None and point.x[g] < value * point.x[tau]:
-                    best, value = self._outcome("certified", point, 0), point.x[g] / point.x[tau]
+                    best, value = self._outcome(point, 0), point.x[g] / point.x[tau]
         iterations = inner.iterations + answers[-1].iterations
         return best._replace(value=float(value), iterations=iterations)
 
@@ -156,10 +160,9 @@ class Judge:
 
     def _check(self, x: Floats) -> Point:
         x = x.copy()
-        return Point(x, *self.rows.primal(x))
+        return Point(x, *self.rows.primal(x), self.trust)
 
-    def _outcome(
-        self, status: Status, point: Point, iterations: int, reused: bool = False
-    ) -> Outcome:
+    def _outcome(self, point: Point, iterations: int, reused: bool = False) -> Outcome:
+        status: Status = "certified" if point.least > point.distance else "undecided"
         x = self._split.embedded(point.x / self._weights)
         return Outcome(status, point.least, point.distance, x, None, iterations, reused)

@@ -60,6 +60,7 @@ class Sdp:
         warm: bool = True,
         early: bool = True,
         back_off: float = BACK_OFF,
+        trust: float = 1.0,
     ) -> Outcome:
         """Solve at these parameter values.
 
@@ -68,6 +69,10 @@ class Sdp:
         analytic centre of the optimal face, whatever the sign. An objective ends about `back_off`
         above its optimum, relatively. When the time of `piec.clock` is up, a long solve ends its
         step, and the best point so far is judged.
+
+        With `trust` below 1 the search takes the distance to the exact solutions to be that share
+        of its bound. A point that is positive only so comes back "undecided", with its x and
+        value, for the exact check to decide.
         """
         method, objective = find_solver(solver), self.split.tables.objective
         if solver not in self._affordable:
@@ -75,6 +80,7 @@ class Sdp:
             self._affordable.add(solver)
         with self._threads:
             judge = self._judge()
+            judge.trust = trust
             free_rank = self._load(judge.rows, coefficients)
             if free_rank is None:
                 return Outcome("undecided", 0.0)
@@ -83,7 +89,7 @@ class Sdp:
                 return outcome
             constraints = self._constraints(judge.rows, free_rank, sparse=solver == "native")
             outcome = judge.maximise(constraints, method, early)
-            if outcome.status == "certified" and objective:
+            if objective and outcome.margin > trust * outcome.residual:
                 outcome = judge.minimise(constraints, method, outcome, objective, back_off)
             return outcome
 
@@ -91,6 +97,7 @@ class Sdp:
         """What this thread's last certificates and refutations settle with no solver."""
         with self._threads:
             judge = self._judge()
+            judge.trust = 1.0
             return None if self._load(judge.rows, coefficients) is None else judge.reuse(True)
 
     def data(self, coefficients: Coefficients = (1,)) -> SdpData:
