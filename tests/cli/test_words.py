@@ -109,3 +109,29 @@ def test_the_cache_is_shown_and_cleared(run, monkeypatch, tmp_path):
     assert before["path"] == str(tmp_path / "cache") and before["bytes"] > 0
     after = run("cache", "--clear", "--json")
     assert after["bytes"] == 0 and after["freed"] == before["bytes"]
+
+
+def spec(*lines):
+    head = "from piec import Model\nmodel = Model()\nt = model.time\nu = model.state('u')\n"
+    Path("spec.py").write_text(head + "\n".join(lines))
+    return "spec.py"
+
+
+def test_a_verdict_shows_the_system_the_whole_state_and_every_note(run):
+    path = spec(
+        "k = model.parameter('k', 1)", "model.equation(u.diff(t, 2), 1 - u.diff(t) - k * u)"
+    )
+    text = run("solve", path, "--set", "k=pi", "--certificate", "c.json")
+    assert "|(u, u_t)(t)| <=" in text and "pi of k is replaced by the rational" in text
+    answer = run("solve", path, "--set", "k=2", "--json")
+    assert answer["system"] and all(f"  {line}\n" in text for line in answer["system"])
+    assert run("verify", "c.json", "--spec", path, "--json")["notes"] == answer["notes"] != []
+
+
+def test_the_first_line_does_not_wait_and_no_proof_skips_the_rest(run, heat, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("piec.queries.proofs.related", interrupt)
+    assert run("solve", heat, "--set", "r=11", status=130).startswith("Not certified")
+    assert not run("solve", heat, "--set", "r=11", "--no-proof", "--json", status=1)["disproved"]
