@@ -18,7 +18,7 @@ from piec.operators import cones, decisions
 from piec.operators.decisions import Constraint, OperatorExpression, ScalarExpression
 from piec.operators.domain import Domain, Space, operator_errors
 from piec.operators.pi import PI
-from piec.operators.posing import PosedLpi, Requirement, homogeneous
+from piec.operators.posing import LpiConstraint, PosedLpi, homogeneous
 from piec.operators.solution import LPISolution
 from piec.operators.standard import with_defaults
 from piec.runtime.module import Module
@@ -56,7 +56,7 @@ class LPI:
         self._program = Program(domain._box)
         self._unit = self._program.variable("1", positive=True)
         self._declared: set[Variable] = set()
-        self._requirements: list[Requirement] = []
+        self._requirements: list[LpiConstraint] = []
         self._objective: tuple[Node, int] | None = None
         self._compiled: tuple[PosedLpi, Module] | None = None
 
@@ -139,7 +139,7 @@ class LPI:
             if (level, cone) != (None, "graded") or state is not None:
                 raise InputError("an equation has no slack, so it takes no level, cone or state")
             self._changed().require_zero(node, symmetric=False)
-            self._requirements.append(Requirement(written, node, "zero", None, None))
+            self._requirements.append(LpiConstraint(written, node, "zero", None, None))
             return
         if level is not None or cone != "graded":
             _level(level, cone)
@@ -151,7 +151,7 @@ class LPI:
             raise OperatorError(f"a state is a PI operator on {space}, for the graded cone")
         self._changed()
         core = None if state is None else state._core
-        self._requirements.append(Requirement(written, node, cone, level, core))
+        self._requirements.append(LpiConstraint(written, node, cone, level, core))
 
     def minimise(self, objective: ScalarExpression) -> None:
         self._aim(objective, 1)

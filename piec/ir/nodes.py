@@ -86,11 +86,11 @@ class Node:
         return Adjoint(self.box, self.source, self.target, self)
 
 
-def _match(a: Node, b: Node, own: Space, other: Space, verb: str) -> None:
+def _match(a: Node, b: Node, space: Space, other: Space, verb: str) -> None:
     if a.box != b.box:
         raise OperatorError(f"cannot {verb} operators on different domains")
-    if own != other:
-        spaces = f"{describe(a.box, own)} is not {describe(a.box, other)}"
+    if space != other:
+        spaces = f"{describe(a.box, space)} is not {describe(a.box, other)}"
         raise OperatorError(f"cannot {verb} these operators: {spaces}")
 
 

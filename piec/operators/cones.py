@@ -100,7 +100,7 @@ def _kernel_basis(box: Box, target: Component, source: Space, degree: int) -> Op
 
 
 def omega(box: Box, space: Space, degree: int) -> list[Gram]:
-    """The paper's Omega_d: Z_d with the weight 1, and with one that vanishes on the boundary."""
+    """Omega_d of Proposition 17: Z_d with the weight 1, and one that vanishes on the boundary."""
     every = tuple(range(len(box.axes)))
     Z = _kernel_basis(box, every, space, degree)
     return [Gram(Z, ()), Gram(Z, every)]

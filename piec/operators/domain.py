@@ -102,10 +102,14 @@ class Domain:
             raise OperatorError(f"{shorten(repr(variable))} is not a space variable of {self}")
         return names.index(variable.name)
 
-    def _own(self, expression: Any) -> Any:
+    def _in_symbols(self, expression: Any) -> Any:
         """The expression with this domain's symbols in place of their namesakes."""
-        own = {s.name: s for s in (*self.variables, *self.dummies, *self.parameters) if s.is_Symbol}
-        return expression.xreplace({s: own.get(s.name, s) for s in expression.atoms(sympy.Symbol)})
+        declared = {
+            s.name: s for s in (*self.variables, *self.dummies, *self.parameters) if s.is_Symbol
+        }
+        return expression.xreplace(
+            {s: declared.get(s.name, s) for s in expression.atoms(sympy.Symbol)}
+        )
 
     def _read(self, value: Any) -> Scalar:
         """An expression in the parameters, exactly."""
@@ -125,8 +129,8 @@ class Domain:
 
     def _write(self, value: Scalar) -> Any:
         names = self._box.parameters
-        own = dict(zip(map(sympy.Symbol, names), self.parameters, strict=True))
-        return to_sympy(value, names).xreplace(own)
+        declared = dict(zip(map(sympy.Symbol, names), self.parameters, strict=True))
+        return to_sympy(value, names).xreplace(declared)
 
     def _ends(self, k: int) -> tuple[Any, Any]:
         return self._write(self._box.axes[k].low), self._write(self._box.axes[k].high)

@@ -151,7 +151,7 @@ def fundamental_state(pie: Pie) -> tuple[Expression, ...]:
 
 
 def pie_of(model: Model | str | os.PathLike[str], *, linear_part: bool = False) -> PIE:
-    """The PIE of a model or a spec file, with its disturbances at zero.
+    """The PIE of a model or a spec file, with its disturbances at zero (Lemma 15).
 
     Terms that no PI operator holds, such as nonlinear ones, are left out only with `linear_part`.
     """

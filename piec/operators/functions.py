@@ -20,14 +20,14 @@ def members(space: Space, value: Any) -> list[Any]:
     """The components of a member of `space`."""
     domain = space.domain
     with operator_errors():
-        functions = [domain._own(entry) for entry in entries(value)]
+        functions = [domain._in_symbols(entry) for entry in entries(value)]
     if len(functions) != len(space):
         raise OperatorError(f"{space} has {len(space)} component(s), but got {len(functions)}")
     for function, component in zip(functions, space._core, strict=True):
         lacking = [x for k, x in enumerate(domain.variables) if k not in component]
         if stray := [x for x in (*lacking, *domain.dummies) if x in function.free_symbols]:
-            own = Space(domain, (component,))
-            raise OperatorError(f"{shorten(function)} depends on {stray[0]}, so is not in {own}")
+            space = Space(domain, (component,))
+            raise OperatorError(f"{shorten(function)} depends on {stray[0]}, so is not in {space}")
     return functions
 
 

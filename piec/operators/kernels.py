@@ -54,7 +54,7 @@ def matrix(value: Any, rows: int, columns: int, what: str) -> Any:
 
 def polynomial(domain: Domain, expression: Any) -> dict[tuple[int, ...], Scalar]:
     """The coefficients, by the powers of the variables and then of the dummies."""
-    expression, symbols = domain._own(expression), (*domain.variables, *domain.dummies)
+    expression, symbols = domain._in_symbols(expression), (*domain.variables, *domain.dummies)
     if not expression.is_polynomial(*symbols):
         raise OperatorError(
             f"{shorten(expression)} is not a polynomial in the space variables; "

@@ -44,7 +44,7 @@ def homogeneous(node: Node, unit: Variable) -> Node:
 
 
 @dataclass(frozen=True, eq=False)
-class Requirement:
+class LpiConstraint:
     """An expression lies in a `cone`: "graded", "omega", or "zero" for an equation."""
 
     #: In the user's variables.
@@ -109,7 +109,7 @@ class PosedLpi:
     unit: Variable
     #: The user's scalars and operators.
     declared: frozenset[Variable]
-    requirements: tuple[Requirement, ...]
+    requirements: tuple[LpiConstraint, ...]
     #: As written, and 1 to minimise or -1 to maximise it.
     objective: tuple[Node, int] | None
     parameters: tuple[Parameter, ...]
@@ -139,7 +139,7 @@ class PosedLpi:
         chosen = {r.expression: _GradedSlack(*choose(r.expression, r.state)) for r in graded}
         _bar_traces(self.base, chosen, point)
 
-        def level(r: Requirement, spare: int) -> int:
+        def level(r: LpiConstraint, spare: int) -> int:
             if r.level is not None:
                 return r.level
             least = chosen[r.expression].least

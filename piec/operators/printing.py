@@ -40,8 +40,8 @@ class _Formulas:
 
     def __init__(self, domain: Domain, notation: Notation, argument: str) -> None:
         self.domain, self.notation, self.argument = domain, notation, argument
-        own = [s for s in (*domain.variables, *domain.parameters) if s.is_Symbol]
-        self.symbols = {s: notation.name(s.name) for s in own}
+        declared = [s for s in (*domain.variables, *domain.parameters) if s.is_Symbol]
+        self.symbols = {s: notation.name(s.name) for s in declared}
         self.symbols |= {s: notation.dummy(s.name) for s in domain.dummies}
         self.named: dict[tuple[int, AxisOperator], str] = {}
 

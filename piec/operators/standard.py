@@ -92,8 +92,8 @@ def _operator(domain: Domain, source: Space, B: Any) -> Operator:
     table = kernels.matrix(B, rows, len(source), f"B, which acts on {source},")
     components: list[set[int]] = [set() for _ in range(rows)]
     for (i, j), entry in table.todok().items():
-        own = domain._own(entry)
-        components[i] |= {*source._core[j], *(k for k in (0, 1) if own.has(domain.variables[k]))}
+        kernel = domain._in_symbols(entry)
+        components[i] |= {*source._core[j], *(k for k in (0, 1) if kernel.has(domain.variables[k]))}
     if zero := [i for i in range(rows) if table.row(i).is_zero_matrix]:
         raise SpecError(f"the boundary conditions are not well-posed: row {zero[0]} of B is zero")
     return PI(Space(domain, tuple(tuple(sorted(c)) for c in components)), source, table)._core
@@ -115,7 +115,7 @@ def _conditions(B: Operator, values: list[_Value], location: str) -> Iterator[Ex
 
 
 def _well_posed(system: System, B: Operator, values: list[_Value]) -> Operator:
-    """Check that B H1 is invertible. Return B, mixed so that B H1 has constant multipliers."""
+    """Definition 12: B H1 is invertible. Return B, mixed to give B H1 constant multipliers."""
     pieces, states = decompose(system.box.unit(), system.states, {})
     core = [j for j, piece in enumerate(pieces) if len(piece.component) < 2]
     have, need = Counter(B.target), Counter(pieces[j].component for j in core)
