@@ -45,6 +45,12 @@ class Pie:
         """The rows of the disturbances, if they act."""
         return self.fields[self.system.first_input :]
 
+    @property
+    def padded(self) -> list[Operator]:
+        """A row for every field of the system. Disturbances that do not act are zero."""
+        absent, first = self.system.fields[len(self.fields) :], self.fields[0]
+        return [*self.fields, *(Operator(first.box, (w.axes,), first.source, {}) for w in absent)]
+
     @cached_property
     def T(self) -> Operator:
         return self.stack(self.fields[: len(self.rates)])

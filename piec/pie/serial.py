@@ -219,7 +219,7 @@ def read_system(data: object) -> System:
         return sides
 
     def nonlinearity(field: Field, formula: object, listed: object) -> Nonlinearity:
-        arguments = tuple(expression(entry, states) for entry in items(listed, 20))
+        arguments = tuple(expression(entry) for entry in items(listed, 20, 1))
         return Nonlinearity(field, _formula(formula), arguments)
 
     def chart(name: object, part: object, ends: object, imaginary: object) -> Chart:

@@ -100,9 +100,9 @@ class Guard:
 class Nonlinearity:
     """A field with no equation, whose value at each point and time is `formula`.
 
-    The formula's variables are "a0", "a1", ... for the `arguments`, which are linear in the states,
-    "x0", "x1", ... for the axes, and "t". It holds no parameter. The remainder of a smooth
-    coefficient is such a term too, as is one whose coefficient varies in time.
+    The formula's variables are "a0", "a1", ... for the `arguments`, which are linear in the fields,
+    "x0", "x1", ... for the axes scaled to [0, 1], and "t". It holds no parameter. The remainder of
+    a smooth coefficient is such a term too, as is one whose coefficient varies in time.
     """
 
     field: Field

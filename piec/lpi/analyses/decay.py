@@ -10,6 +10,7 @@ ANALYSIS = Analysis(
     "decay rate",
     upper=False,
     weaker="bounded",
+    local="attraction",
     bracket="persistence",
     sought=Sought("decay rate", "shift", maximised=True, limit=lambda growth: -growth),
 )

@@ -24,4 +24,5 @@ ANALYSIS = Analysis(
     "exponentially stable",
     sought=Sought("decay rate", "shift"),
     weaker="bounded",
+    local="attraction",
 )

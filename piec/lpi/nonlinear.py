@@ -1,0 +1,105 @@
+"""What an LPI makes of the facts about its nonlinearities: the S-procedure.
+
+A wrong choice here can lose a certificate, but never forge one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from piec.algebra.scalars import Scalar
+from piec.facts.derive import facts
+from piec.facts.multipliers import Multiplier
+from piec.facts.quadratic import Fact
+from piec.pie.atoms import Ansatz, Atom, Block
+from piec.pie.convert import Pie
+from piec.pie.system import System, Term
+
+
+def useful_facts(pie: Pie, observed: bool, radius: Scalar | None) -> dict[str, Fact]:
+    """Without those about a term that plays no part, whose multipliers could only be zero."""
+    system = pie.system
+    if not system.nonlinearities:
+        return {}
+    acting = [*system.dynamics, *system.conditions, *(z for _, z in system.outputs if observed)]
+    used = {term.source for expression in acting for term in expression.terms}
+    for number, nonlinearity in reversed(
+        list(enumerate(system.nonlinearities, len(system.states)))
+    ):
+        if number in used:
+            used |= {term.source for a in nonlinearity.arguments for term in a.terms}
+    idle = set(range(len(system.states), system.first_input)) - used
+    return {name: f for name, f in facts(system, pie.padded, radius).items() if not f.fields & idle}
+
+
+def _terms_in(system: System, fields: set[int]) -> Iterator[tuple[int, Term]]:
+    return (
+        (i, t) for i, rate in enumerate(system.dynamics) for t in rate.terms if t.source in fields
+    )
+
+
+def _unbounded(system: System, known: Mapping[str, Fact]) -> set[int]:
+    """The nonlinearities whose square no fact bounds, such as u^3."""
+    squared = (
+        {t.source for t in left.terms} & {t.source for t in right.terms}
+        for fact in known.values()
+        for left, right in fact.pairs
+        if not fact.equality
+    )
+    return set(range(len(system.states), system.first_input)).difference(*squared)
+
+
+def _degree(atom: Atom) -> int:
+    """How far an atom rises above its plain derivative."""
+    return sum(
+        s.degree + (s.order + 1 if s.kind == "moment" else max(-s.order, 0)) for s in atom.steps
+    )
+
+
+def fitted(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Ansatz:
+    """The ansatz, less what the nonlinearities rule out or do not need.
+
+    dV/dt can pair a term like u^3 only with u itself, point by point, so V keeps no integral of a
+    state that such a term drives. In the slack a nonlinearity needs no higher level than V has.
+    """
+    driven = {i for i, _ in _terms_in(system, _unbounded(system, known))}
+    terms = range(len(system.states), system.first_input)
+
+    def is_local(atom: Atom) -> bool:
+        return all(step.kind == "derivative" and step.order >= 0 for step in atom.steps)
+
+    lyapunov = [
+        b._replace(atoms=tuple(a for a in b.atoms if a.field not in driven or is_local(a)))
+        for b in ansatz.lyapunov
+    ]
+    level = _level(system, lyapunov)
+    slack = [
+        b._replace(
+            atoms=tuple(
+                a
+                for a in b.atoms
+                if a.field not in terms or _degree(a) + (b.weight is not None) <= level
+            )
+        )
+        for b in ansatz.slack
+    ]
+    return ansatz._replace(
+        lyapunov=tuple(b for b in lyapunov if b.atoms), slack=tuple(b for b in slack if b.atoms)
+    )
+
+
+def _level(system: System, lyapunov: list[Block] | tuple[Block, ...]) -> int:
+    """Half the degree of what multiplies a nonlinearity in dV/dt."""
+    terms = _terms_in(system, set(range(len(system.states), system.first_input)))
+    degree = max((sum(f.power + f.inner for f in term.factors) for _, term in terms), default=0)
+    own = max((_degree(atom) for block in lyapunov for atom in block.atoms), default=0)
+    return own + (max(degree - sum(system.measure), 0) + 1) // 2
+
+
+def multipliers(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Iterator[Multiplier]:
+    level = _level(system, ansatz.lyapunov) if known else 0
+    for name, fact in known.items():
+        degree = level * bool(fact.axes)
+        yield Multiplier(name, 2 * degree if fact.equality else degree)
+        if degree and not fact.equality:
+            yield from (Multiplier(name, degree - 1, k) for k in fact.axes)
