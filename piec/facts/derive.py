@@ -97,7 +97,7 @@ def _monomial_facts(system: System, vanishes: Vanishes) -> Named:
     for name, s, w, powers in products:
         if len(powers) > 1 and not any(n % 2 for n in powers.values()):
             yield f"{name} is a square", Fact(((s, w),))
-        for a, k in ((a, k) for a in powers for k in a.axes if len(powers) == 2):
+        for a, k in ((b, n) for b in powers for n in b.axes if len(powers) == 2):
             slope, low, high = (along(system, a, k, end) for end in ("multiply", "low", "high"))
             if not (slope and low and high):
                 continue

@@ -18,7 +18,7 @@ Vanishes: TypeAlias = Callable[[Expression], bool]
 
 
 class Fact(NamedTuple):
-    """The sum of left * right over the pairs, at each point or else integrated over the unit box."""
+    """The sum of left * right over the pairs, at each point or else over the unit box."""
 
     pairs: tuple[Pair, ...]
     equality: bool = False

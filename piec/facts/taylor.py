@@ -77,7 +77,7 @@ def _series(operation: str, at: arb, exponent: Fraction) -> list[arb]:
 
 
 def _composed(operation: str, inner: list[_Model], exponent: Fraction) -> _Model:
-    """Taylor's theorem with Lagrange's remainder; where that fails, as at a kink, the plain range."""
+    """Taylor's theorem with Lagrange's remainder; where that fails, the plain range."""
     ranges = [model.range() for model in inner]
     plain, (low, high) = _constant(applied(operation, ranges)), ranges[0]
     if operation == "abs" and (low >= 0 or high <= 0):

@@ -15,6 +15,7 @@ from flint import fmpq
 
 from piec.algebra.scalars import Scalar, evaluate
 from piec.algebra.tensors import collect
+from piec.facts.sectors import sector
 from piec.pie.atoms import Atom
 from piec.pie.system import Expression, System
 
@@ -33,6 +34,11 @@ class Balance:
     output: float
     #: The size of what stands under d/dt in each equation, over that of its state.
     masses: tuple[float, ...] = ()
+    #: The values of the parameters at which all this was found.
+    point: tuple[fmpq, ...] = ()
+
+    def size(self, system: System, expression: Expression) -> float:
+        return float((_strengths(system, expression, self.point) + self.sizes).max())
 
     def exponent(self, atom: Atom, in_slack: bool) -> int:
         """The power of two by which an atom is scaled."""
@@ -114,6 +120,13 @@ def balance(system: System, point: Sequence[fmpq]) -> Balance:
         sizes = np.maximum(sizes, (drive[:, :n] + sizes).max(axis=1) - _SLACK)
     entering = (drive[:, n:] - sizes[:, None]).max(axis=0)
     sizes = np.concatenate([sizes, np.where(np.isfinite(entering), -entering, 0.0)])
+    for k, term in enumerate(system.nonlinearities, n):
+        # Its multiplier is best between the size that it has and that at which it would matter.
+        slopes = sector(term.formula)
+        slope = log2(slopes.size) if slopes and 0 < slopes.size < np.inf else 0.0
+        actual = slope + max((_strengths(system, a, point) + sizes).max() for a in term.arguments)
+        if np.isfinite(actual):
+            sizes[k] = (sizes[k] + actual) / 2 if np.isfinite(entering[k - n]) else actual
     rates = np.full(len(sizes), rate)
     own = (dynamics[:, :n] + sizes[:n]).max(axis=1) - sizes[:n]
     rates[:n] = np.where(np.isfinite(own), np.minimum(own + _SLACK, rate), rate)
@@ -123,5 +136,9 @@ def balance(system: System, point: Sequence[fmpq]) -> Balance:
     ]
     output = max((size for size in outputs if np.isfinite(size)), default=0.0)
     return Balance(
-        tuple(sizes.tolist()), tuple(rates.tolist()), float(output), tuple(masses.tolist())
+        tuple(sizes.tolist()),
+        tuple(rates.tolist()),
+        float(output),
+        tuple(masses.tolist()),
+        tuple(point),
     )

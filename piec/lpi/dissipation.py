@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from math import isfinite
 from typing import Any
 
 from flint import fmpq
@@ -10,13 +11,16 @@ from flint import fmpq
 from piec.algebra.domain import Space
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import Scalar, parameter
+from piec.facts.multipliers import Multiplier, sides
 from piec.ir.nodes import Node, Variable, constant, total
 from piec.lpi.ansatz import Atlas
 from piec.lpi.balance import Balance
 from piec.lpi.builder import Program
+from piec.lpi.nonlinear import fitted, multipliers, useful_facts
 from piec.pie.atoms import Ansatz, Atom, Block, Images, plain_atoms, weight_operator
 from piec.pie.norms import gram_measure, with_density
 from piec.pie.serial import dump_ansatz
+from piec.proof.rules import Rule
 
 
 def _rescaled(operator: Operator, factors: Sequence[Scalar]) -> Operator:
@@ -35,14 +39,20 @@ class Dissipation:
     """
 
     def __init__(
-        self, atlas: Atlas, ansatz: Ansatz, balance: Balance, relaxed: bool, definite: bool = True
+        self, atlas: Atlas, ansatz: Ansatz, balance: Balance, relaxed: bool, rule: Rule
     ) -> None:
+        self.program = program = Program(atlas.pie.T.box)
+        self._facts = useful_facts(atlas.pie, rule.observed, self.sought if rule.local else None)
+        if atlas.pie.system.nonlinearities:
+            ansatz = fitted(atlas.pie.system, ansatz, self._facts)
+        definite = rule.definite or relaxed
         if not definite:
             # A weight adds nothing to a form of either sign.
             ansatz = ansatz._replace(lyapunov=tuple(b for b in ansatz.lyapunov if b.weight is None))
         self.pie, self.ansatz, self._atlas, self._balance = atlas.pie, ansatz, atlas, balance
         self._relaxed, self._measure = relaxed, gram_measure(self.pie.system)
-        self.program = program = Program(self.pie.T.box)
+        self._multipliers = list(multipliers(self.pie.system, ansatz, self._facts))
+        self._roles: dict[str, Any] = {}
         self._shape = Operator(program.box, self.pie.T.source, self.pie.T.source, {})
         self._atoms = [self.scaled(b.atoms, f"Z{n}") for n, b in enumerate(ansatz.lyapunov)]
         self._grams = [
@@ -139,12 +149,32 @@ class Dissipation:
     def input_energy(self, weight: Variable) -> Node:
         return self._energy(weight, (w.name for w in self.pie.system.inputs), self.pie.inputs, "W")
 
+    def _fact(self, number: int, multiplier: Multiplier) -> Node:
+        """Twice a fact times a new multiplier, scaled like the slack."""
+        fact, system, name = self._facts[multiplier.fact], self.pie.system, f"M{number}"
+        largest = max(sum(self._balance.size(system, side) for side in pair) for pair in fact.pairs)
+        exponent = round((max(self._balance.rates) - largest) / 2) if isfinite(largest) else 0
+        pairs = list(sides(system, self.pie.padded, fact, multiplier))
+        down, across = (side.target for side in pairs[0])
+        X = self.program.matrix(name, down, across, positive=not fact.equality)
+        role = "equality" if fact.equality else "multiplier"
+        self._roles[name] = [[role, number], [exponent] * len(down), [exponent] * len(across)]
+        terms = [
+            constant(a, f"L{number}").adjoint() @ X @ constant(b, f"R{number}") for a, b in pairs
+        ]
+        half = total(self._shape, terms) * fmpq(4) ** exponent
+        return half + half.adjoint()
+
     def require_decrease(self, supply: Node | None = None) -> None:
-        """dV/dt + supply = -S."""
-        left = self.dV + self.S if supply is None else self.dV + supply + self.S
+        """dV/dt + supply + (the facts, each times a multiplier) = -S."""
+        facts = [self._fact(*numbered) for numbered in enumerate(self._multipliers)]
+        left = total(self._shape, [self.dV, *([] if supply is None else [supply]), *facts, self.S])
         if self._relaxed:
             fields = plain_atoms(len(self.pie.fields), len(self.program.box.axes))
-            atoms = [*(part.atom for part in self.ansatz.norm), *fields[len(self.pie.rates) :]]
+            atoms = [
+                *(part.atom for part in self.ansatz.norm),
+                *fields[self.pie.system.first_input :],
+            ]
             norm = self.scaled(atoms, "N", in_slack=True)
             growth = self.program.times(self.program.variable("growth"), norm.target)
             left -= norm.adjoint() @ growth @ norm
@@ -157,7 +187,7 @@ class Dissipation:
         and its columns are scaled.
         """
         ansatz, exponent = self.ansatz, self._balance.exponent
-        roles: dict[str, Any] = {}
+        roles = dict(self._roles)
         for letter, role, blocks in (
             ("P", ["lyapunov"], ansatz.lyapunov),
             ("S", ["slack", 0], ansatz.slack),
@@ -171,4 +201,9 @@ class Dissipation:
                 self._equation_scales(),
                 [exponent(a, False) for a in ansatz.lift],
             ]
-        return {"ansatz": dump_ansatz(ansatz), "roles": roles, "supply_scale": self._balance.supply}
+        return {
+            "ansatz": dump_ansatz(ansatz),
+            "roles": roles,
+            "supply_scale": self._balance.supply,
+            "multipliers": [list(m) for m in self._multipliers],
+        }

@@ -35,9 +35,7 @@ class Probe:
         return balance(self.atlas.pie.system, self.point)
 
     def lpi(self, ansatz: Ansatz, relaxed: bool = False) -> Dissipation:
-        lpi = Dissipation(
-            self.atlas, ansatz, self.balance, relaxed, relaxed or self.analysis.rule.definite
-        )
+        lpi = Dissipation(self.atlas, ansatz, self.balance, relaxed, self.analysis.rule)
         assert self.analysis.state is not None
         self.analysis.state(lpi)
         return lpi
@@ -54,7 +52,8 @@ class Probe:
         essential = {(side, part.atom) for side in (0, 1) for part in norm}
         while True:
             ansatz = self.atlas.pruned(self.atlas.draft(structure, shape)[0])
-            program = self.lpi(ansatz, relaxed=True).program
+            lpi = self.lpi(ansatz, relaxed=True)
+            program, ansatz = lpi.program, lpi.ansatz
             if (found := centre(program, self.point)).interior:
                 return structure
             sizes: dict[tuple[int, Atom], float] = {}
@@ -74,7 +73,8 @@ class Probe:
 
     def weakened(self, ansatz: Ansatz) -> Ansatz | None:
         """Without the slack atoms that the system itself, which may not decay, cannot dominate."""
-        program, start = self.lpi(ansatz).program, len(ansatz.lyapunov)
+        lpi = self.lpi(ansatz)
+        program, ansatz, start = lpi.program, lpi.ansatz, len(lpi.ansatz.lyapunov)
         grams = [v for v in program.variables if v.positive]
         if (face := interior(program, self.point, essential=grams[:start])) is None:
             return None

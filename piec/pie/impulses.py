@@ -125,6 +125,10 @@ def impulses(system: System) -> tuple[Operator, ...]:
         if any(term.source >= states for term in condition.terms):
             message = "h2 needs disturbances that enter the equations, not a boundary; use hinf"
             raise SpecError(message, condition.location)
+    for argument in (a for term in system.nonlinearities for a in term.arguments):
+        if any(term.source >= system.first_input for term in argument.terms):
+            message = "h2 needs disturbances whose coefficients are polynomials; use hinf"
+            raise SpecError(message, argument.location)
     if field := next((field for field in system.inputs if field.axes), None):
         raise SpecError(f"h2 needs scalar disturbances, and {field.name} is distributed; use hinf")
     unit = Operator.identity(system.box.unit(), ((),) * len(system.inputs))

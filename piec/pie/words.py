@@ -156,16 +156,24 @@ class Writer:
             return f"{self.notation.rate} {self.function(state.name, state.axes)}"
         return f"{self.notation.rate} ({self.expression(masses[i])})" if masses[i].terms else "0"
 
+    def _unit(self, k: int) -> str:
+        """Axis k, scaled to [0, 1]."""
+        axis, x = self.system.axes[k], self.variables[k]
+        x = f"({signed_sum([x, self.scalar(-axis.low)])})" if axis.low else x
+        return x if axis.length == 1 else self.notation.quotient(x, f"({self.scalar(axis.length)})")
+
     def formula(self, formula: Formula, arguments: Sequence[Expression]) -> str:
         """That of a nonlinearity. An operand of a product or power is bracketed if need be."""
         if isinstance(formula, str):
             variables = {f"a{k}": self.expression(e) for k, e in enumerate(arguments)}
-            variables |= {f"x{k}": x for k, x in enumerate(self.variables)}
+            variables |= {f"x{k}": self._unit(k) for k in range(len(self.variables))}
             plain = re.fullmatch(r"-?[0-9/]+", formula)
             return variables.get(formula, formula if plain else self.notation.name(formula))
         operation, *operands = formula
         parts = [self.formula(operand, arguments) for operand in operands]
         sealed = [p if re.fullmatch(r"\w+(\([^()]*\))?", p) else f"({p})" for p in parts]
+        if operation == "within":
+            return parts[1]
         if operation == "+":
             return signed_sum(parts)
         if operation in ("*", "^"):

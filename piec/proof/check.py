@@ -38,6 +38,8 @@ def require(condition: object, failure: str) -> None:
 def unknowns(leaf: Leaf) -> dict[Unknown, Matrix]:
     found: dict[Unknown, Matrix] = {("lift",): leaf.lift}
     found |= {("lyapunov", n): gram for n, gram in enumerate(leaf.lyapunov)}
+    for n, (_, equality, matrix) in enumerate(leaf.multipliers):
+        found["equality" if equality else "multiplier", n] = matrix
     return found | {
         ("slack", j, n): g for j, own in enumerate(leaf.slack) for n, g in enumerate(own)
     }
@@ -46,6 +48,7 @@ def unknowns(leaf: Leaf) -> dict[Unknown, Matrix]:
 def multiplied(term: Product, matrices: dict[Unknown, Matrix]) -> Operator:
     right = term.right
     if term.unknown is not None:
+        require(term.unknown in matrices, "a multiplier is not of the kind that its fact needs")
         matrix = matrices[term.unknown]
         numbers = list(zip(*matrix, strict=True)) if term.transposed else matrix
         right = Operator.matrix(right.box, right.target[0], numbers) @ right
@@ -172,7 +175,10 @@ def _leaf_claim(system: System, ranges: Ranges, rule: Rule, leaf: Leaf) -> Claim
         _require_above(first, norm, leaf.ansatz.lyapunov, leaf.lyapunov, constants["floor"])
     for grams in leaf.slack:
         _require_above(first, norm, leaf.ansatz.slack, grams, constants.get("drain", ZERO))
-    for terms in identities(systems, rule, leaf.ansatz, constants):
+    for _, equality, matrix in leaf.multipliers:
+        require(equality or is_semidefinite(matrix), "a multiplier is not positive")
+    multipliers = [weighted.multiplier for weighted in leaf.multipliers]
+    for terms in identities(systems, rule, leaf.ansatz, constants, multipliers):
         holds = is_zero((multiplied(term, matrices) for term in terms), len(first.axes))
         require(holds, "the Lyapunov identity does not hold for this system")
     return rule.conclude(_Evidence(first, leaf))

@@ -9,6 +9,8 @@ from flint import fmpq
 
 from piec.algebra.operator import Operator
 from piec.errors import ProofError
+from piec.facts.derive import facts
+from piec.facts.multipliers import Multiplier, sides
 from piec.pie.atoms import Ansatz, Block, Images, plain_atoms, weight_operator
 from piec.pie.convert import convert
 from piec.pie.expressions import apply
@@ -16,7 +18,7 @@ from piec.pie.norms import gram_measure, with_density
 from piec.pie.system import System
 from piec.proof.rules import Rule
 
-#: ("lyapunov", block), ("lift",) or ("slack", corner, block).
+#: ("lyapunov", block), ("lift",), ("slack", corner, block), ("multiplier", n) or ("equality", n).
 Unknown: TypeAlias = tuple[str | int, ...]
 
 
@@ -55,8 +57,27 @@ def _energy(system: System, names: Iterable[str], rows: Sequence[Operator]) -> l
     return [Product(row, None, with_density(system, name, row)) for name, row in named]
 
 
+def _facts(
+    system: System, rows: Sequence[Operator], radius: fmpq | None, multipliers: Sequence[Multiplier]
+) -> Iterator[Product]:
+    """Twice each fact times its multiplier. The facts come from the stored terms alone."""
+    known = facts(system, rows, radius)
+    for number, multiplier in enumerate(multipliers):
+        if multiplier.fact not in known:
+            raise ProofError("a multiplier belongs to no fact that follows from the terms")
+        fact = known[multiplier.fact]
+        # A multiplier of the wrong kind is then not found. Only this kind is shown positive.
+        unknown = "equality" if fact.equality else "multiplier", number
+        for left, right in sides(system, rows, fact, multiplier):
+            yield from (Product(left, unknown, right), Product(right, unknown, left, True))
+
+
 def identities(
-    corners: Sequence[System], rule: Rule, ansatz: Ansatz, constants: Mapping[str, fmpq]
+    corners: Sequence[System],
+    rule: Rule,
+    ansatz: Ansatz,
+    constants: Mapping[str, fmpq],
+    multipliers: Sequence[Multiplier] = (),
 ) -> Iterator[list[Product]]:
     """One dissipation identity for each corner, after that of the lift if there is one.
 
@@ -76,9 +97,8 @@ def identities(
     if ansatz.lift:
         lifted = Product(Images(pie.masses)(states), ("lift",), values(ansatz.lift))
         yield [lifted, *_scaled(V, fmpq(-1))]
-    # Unforced, the disturbances are zero.
-    absent = system.fields[len(pie.fields) :]
-    fields = [*pie.fields, *(Operator(pie.T.box, (w.axes,), pie.T.source, {}) for w in absent)]
+    fields = pie.padded
+    common += _facts(system, fields, constants.get("radius"), multipliers)
     for number, corner in enumerate(corners):
         rates = images_of(system, [apply(rate, corner.axes, fields) for rate in corner.dynamics])
         if ansatz.lift:

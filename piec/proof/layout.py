@@ -13,6 +13,7 @@ from piec.pie.polynomials import Polynomials, dump_polynomials, read_polynomials
 from piec.pie.serial import dump_ansatz, dump_system, read_ansatz, read_system
 from piec.pie.system import System
 from piec.proof.exact import Matrix
+from piec.proof.multipliers import Weighted, dump_weighted, read_weighted
 from piec.proof.rules import RULES, Claim, Rule
 from piec.reading import exactly, fraction, integer, items, record, text
 
@@ -31,6 +32,7 @@ class Leaf(NamedTuple):
     slack: list[list[Matrix]]
     #: A state at which a V of either sign is negative.
     witness: Polynomials = ()
+    multipliers: tuple[Weighted, ...] = ()
 
 
 class Split(NamedTuple):
@@ -81,13 +83,17 @@ def _dump_proof(proof: Leaf | Split) -> dict[str, Any]:
     if isinstance(proof, Split):
         below, above = _dump_proof(proof.below), _dump_proof(proof.above)
         return {"parameter": proof.parameter, "at": str(proof.at), "below": below, "above": above}
+    optional = {
+        "witness": dump_polynomials(proof.witness),
+        "multipliers": list(map(dump_weighted, proof.multipliers)),
+    }
     return {
         "basis": dump_ansatz(proof.ansatz),
         "constants": {name: str(value) for name, value in proof.constants.items()},
         "lyapunov": _dump_grams(proof.lyapunov),
         "lift": [list(map(str, row)) for row in proof.lift],
         "slack": list(map(_dump_grams, proof.slack)),
-    } | ({"witness": dump_polynomials(proof.witness)} if proof.witness else {})
+    } | {key: value for key, value in optional.items() if value}
 
 
 def _read_proof(data: object, system: System, rule: Rule, depth: int = 0) -> Leaf | Split:
@@ -96,7 +102,10 @@ def _read_proof(data: object, system: System, rule: Rule, depth: int = 0) -> Lea
         below, above = (_read_proof(half, system, rule, depth + 1) for half in halves)
         return Split(integer(k, 0, len(system.parameters) - 1), fraction(at), below, above)
     keys = "basis", "constants", "lyapunov", "lift", "slack", *["witness"] * (not rule.definite)
-    basis, constants, grams, lift, slack, *witness = record(data, *keys)
+    if not isinstance(data, dict):
+        raise ValueError("a proof is not an object")
+    listed = items(data.get("multipliers", []), 1000)
+    basis, constants, grams, lift, slack, *_ = record(data, *keys, *["multipliers"] * bool(listed))
     ansatz = read_ansatz(
         basis, system.states, system.fields[: None if rule.forced else system.first_input]
     )
@@ -109,7 +118,8 @@ def _read_proof(data: object, system: System, rule: Rule, depth: int = 0) -> Lea
         _read_grams(grams, ansatz.lyapunov),
         [list(map(fraction, exactly(row, len(ansatz.lift)))) for row in rows],
         [_read_grams(corner, ansatz.slack) for corner in items(slack, 10_000, 1)],
-        read_polynomials(witness[0], system) if witness else (),
+        () if rule.definite else read_polynomials(data["witness"], system),
+        tuple(read_weighted(entry, len(system.axes)) for entry in listed),
     )
 
 

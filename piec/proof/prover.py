@@ -12,12 +12,14 @@ from piec.algebra.bilinear import Pairing, Tabulation, triangle
 from piec.algebra.scalars import rational
 from piec.algebra.sparse import Integers, Reals
 from piec.errors import ProofError
+from piec.facts.multipliers import Multiplier
 from piec.pie.atoms import Ansatz, Block
 from piec.pie.system import System
 from piec.proof.check import norm_places
 from piec.proof.exact import Matrix, rounded_down
 from piec.proof.identities import Unknown, identities
 from piec.proof.layout import Leaf
+from piec.proof.multipliers import Weighted
 from piec.proof.repair import repair
 from piec.proof.rules import RULES
 
@@ -53,20 +55,23 @@ def round_leaf(
     constants: Mapping[str, fmpq],
     solution: Mapping[Unknown, Scaled],
     margin: float,
+    multipliers: Sequence[Multiplier] = (),
 ) -> Leaf:
     """`constants` holds the shift or gain, and `margin` is in units of the typical sizes."""
     columns: dict[Unknown, Integers] = {}
     count, rule = 0, RULES[analysis]
     for unknown, (value, _) in solution.items():
         plain = np.arange(count, count + value.size).reshape(value.shape)
-        columns[unknown] = plain if unknown == ("lift",) else triangle(len(value), count)
+        columns[unknown] = (
+            plain if unknown[0] in ("lift", "equality") else triangle(len(value), count)
+        )
         count = int(columns[unknown][-1, -1]) + 1
     start, exponents = np.zeros(count), np.zeros(count, dtype=np.int64)
     in_slack = np.zeros(count, dtype=bool)
     for unknown, own in columns.items():
         (start[own], exponents[own]), in_slack[own] = solution[unknown], unknown[0] == "slack"
     pairings = []
-    for number, terms in enumerate(identities(corners, rule, ansatz, constants)):
+    for number, terms in enumerate(identities(corners, rule, ansatz, constants, multipliers)):
         symmetric = number > 0 or not ansatz.lift
         for left, name, right, transposed in terms:
             own = np.array([[count]]) if name is None else columns[name]
@@ -86,4 +91,13 @@ def round_leaf(
     if "drain" in rule.constants:
         least["drain"] = min(_least(corners[0], ansatz, ansatz.slack, grams) for grams in slack)
     short = {name: rounded_down(rational(value), 8) for name, value in least.items()}
-    return Leaf(ansatz, {**short, **constants}, lyapunov, exact.get(("lift",), []), slack)
+    weighted = tuple(
+        Weighted(
+            multiplier,
+            ("equality", n) in exact,
+            exact.get(("equality", n)) or exact["multiplier", n],
+        )
+        for n, multiplier in enumerate(multipliers)
+    )
+    lift = exact.get(("lift",), [])
+    return Leaf(ansatz, {**short, **constants}, lyapunov, lift, slack, multipliers=weighted)

@@ -7,6 +7,7 @@ from math import log2
 import numpy as np
 
 from piec.algebra.scalars import rational
+from piec.facts.multipliers import Multiplier
 from piec.pie.corners import Ranges, corners
 from piec.pie.serial import read_ansatz
 from piec.proof.certificate import subject
@@ -46,7 +47,10 @@ def rounded(engine: Engine, climber: Climber, attempt: Attempt, ranges: Ranges) 
             constants[analysis.sought.constant] = sought
     ansatz = read_ansatz(recipe["ansatz"], system.states, system.fields)
     systems = list(corners(system, ranges))
-    leaf = round_leaf(systems, analysis.name, ansatz, constants, solution, attempt.outcome.margin)
+    multipliers = [Multiplier(*entry) for entry in recipe.get("multipliers", ())]
+    leaf = round_leaf(
+        systems, analysis.name, ansatz, constants, solution, attempt.outcome.margin, multipliers
+    )
     return (
         leaf._replace(witness=climber.witness(attempt)) if isinstance(climber, Witnessed) else leaf
     )
