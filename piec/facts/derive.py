@@ -7,12 +7,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from math import inf
 
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import Scalar
-from piec.facts.formulas import UnknownTermError, parts, rational, variables
+from piec.facts.formulas import UnknownTermError, arguments, parts, rational, variables
 from piec.facts.local import local_facts
 from piec.facts.quadratic import Fact, Vanishes, along, combined, value_of
 from piec.facts.ranges import Range
@@ -48,28 +48,29 @@ def _sector_facts(system: System, number: int) -> Named:
 
 
 def _coefficient(formula: Formula) -> Formula | None:
-    """g, if the term is g a0 with g a stated remainder in space alone."""
+    """g, if the term is g a0 with no argument in g."""
     match formula:
-        case ("*", ("within", _, g), "a0") if all(name[0] == "x" for name in variables(g)):
+        case ("*", ("within", _, g), "a0") | ("*", g, "a0") if not arguments(g):
             return g
     return None
 
 
 def _product_rules(system: System, number: int) -> Named:
-    """y = g a and z = g' a have a (y' - z) = a' y."""
+    """y = g a and z = g' a have a (y' - z) = a' y. Where g is constant along the axis, z is 0."""
     term, y = system.nonlinearities[number], value_of(system, number)
-    for other, partner in enumerate(system.nonlinearities):
-        for k in y.axes:
-            g, a = _coefficient(term.formula), term.arguments[0]
-            if g is None or _coefficient(partner.formula) != ("diff", g, f"x{k}"):
-                continue
-            dy, da = (along(system, side, k, "multiply") for side in (y, a))
-            if dy and da and partner.arguments[0] == a:
-                pairs = (
-                    (a, combined([(1, dy), (-1, value_of(system, other))])),
-                    (combined([(-1, da)]), y),
-                )
-                yield f"product rule along x{k} with {other}", Fact(pairs, equality=True)
+    g, a = _coefficient(term.formula), term.arguments[0]
+    for k in y.axes:
+        dy, da = (along(system, side, k, "multiply") for side in (y, a))
+        if g is None or not (dy and da):
+            continue
+        partners = [
+            value_of(system, other)
+            for other, z in enumerate(system.nonlinearities)
+            if _coefficient(z.formula) == ("diff", g, f"x{k}") and z.arguments[0] == a
+        ]
+        if partners or f"x{k}" not in variables(g):
+            left = combined([(1, dy), *((-1, z) for z in partners[:1])])
+            yield f"product rule along x{k}", Fact(((a, left), (combined([(-1, da)]), y)), True)
 
 
 def _monomial(term: Nonlinearity) -> Counter[Expression] | None:
@@ -107,6 +108,9 @@ def _monomial_facts(system: System, vanishes: Vanishes) -> Named:
             )
             if derivative and vanishes(combined([(1, low), (-1, high)])):
                 yield f"{name} is a slope along x{k}", Fact(((s, w),), True, pointwise=False)
+    monomials = [(n, m) for n, term in enumerate(system.nonlinearities) if (m := _monomial(term))]
+    for (i, left), (j, right) in combinations_with_replacement(monomials, 2):
+        products.append((f"{i} times {j}", value_of(system, i), value_of(system, j), left + right))
     for (first, s, w, powers), (second, r, v, others) in combinations(products, 2):
         if powers == others:
             yield f"{first} is {second}", Fact(((s, w), (combined([(-1, r)]), v)), equality=True)

@@ -20,7 +20,7 @@ from piec.facts.ranges import value_range
 from piec.facts.sectors import offset, outward
 from piec.pie.system import Expression, Factor, Formula, System
 
-__all__ = ["local_facts"]
+__all__ = ["is_bounded_locally", "local_facts"]
 
 #: Each has |f(g) - g| <= min(|g|^3 / 3, |g|), or for sin min(|g|^3 / 6, 2 |g|): at most 3/5 g^2.
 _UNIT_SLOPE, _BEND = ("sin", "tanh", "atan", "asinh"), Fraction(3, 5)
@@ -86,6 +86,14 @@ def _jet(formula: Formula) -> _Jet:
     if (size := value_range(formula).size) == inf:
         raise UnknownTermError("no polynomial bounds it")
     return _Jet({}, _sum({}, {0: Fraction(outward(size, True))}))
+
+
+def is_bounded_locally(formula: Formula) -> bool:
+    """Whether a polynomial with no constant or linear term bounds the rest."""
+    try:
+        return min(_jet(formula).rest, default=0) >= 2
+    except UnknownTermError:
+        return False
 
 
 def _agmon(system: System, a: Expression, k: int, vanishes: Vanishes) -> list[Pair]:
