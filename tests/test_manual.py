@@ -56,7 +56,7 @@ def shell(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def shell(line, shown=None):
-        program, *words = shlex.split(line)
+        program, *words = shlex.split(line, comments=True)
         assert program == "piec"
         status = main(words)
         out, errors = capfd.readouterr()
@@ -106,9 +106,9 @@ def test_the_tutorial_runs(shell):
     assert all(Path(name).stat().st_size for name in ("rod.json", "map.csv", "map.png", "run.png"))
 
 
-def test_the_commands_of_the_gallery_run(shell):
-    (commands,) = blocks("examples/README.md", "sh")
-    for line in commands.splitlines():
+@pytest.mark.parametrize("page", ["examples/README.md", "docs/commands.md"])
+def test_the_commands_of_a_page_run(shell, page):
+    for line in "".join(blocks(page, "sh")).splitlines():
         shell(line)
 
 
@@ -118,7 +118,7 @@ def test_the_reference_lists_exactly_the_public_names():
 
 def test_the_members_in_the_reference_exist(shell):
     names = {}
-    exec(*blocks("docs/python.md", "python"), names)
+    exec("\n".join(blocks("docs/python.md", "python")), names)
     heat, result = names["heat"], names["result"]
     objects = {
         "Names": piec,

@@ -18,10 +18,12 @@ COMMANDS = {
     "sweep": "a grid of verdicts or bounds",
     "verify": "check a stored certificate in exact arithmetic",
     "show": "the standard form, the PIE, the LPI and the size of each SDP",
-    "simulate": "a trajectory from an initial condition",
+    "simulate": "a trajectory, and its outputs",
     "export": "write the SDP in SDPA's sparse format",
     "cache": "show or trim the cache",
 }
+#: The flags of `solve` that draw, and the kind of plot of each.
+PLOTS = {"plot": "kernel", "spectrum": "spectrum", "mode": "mode", "response": "response"}
 _TARGET = ("solve", "search", "sweep", "simulate", "export")
 _SPEC = ("compile", "show")
 _SOLVING = ("solve", "search", "sweep")
@@ -72,13 +74,18 @@ _ARGUMENTS = (
     _on(["sweep"], "--jobs N", "threads (1)", default="1"),
     _on(["verify"], "--spec SPEC", "also check that the certificate is about this spec"),
     _on(["show"], "--latex", "write LaTeX"),
-    _on(["simulate"], "--initial NAME=EXPR", "a state at time 0", **_REPEATED),
+    _on(
+        ["simulate"], "--initial NAME=EXPR", "a state at time 0; by default all are 0", **_REPEATED
+    ),
     _on(["simulate"], "--until T", "the final time", required=True),
     _on(["simulate"], "--input NAME=EXPR", "a disturbance, as a formula in t", **_REPEATED),
     _on(["simulate"], "--steps N", "intervals between the reported times (200)", default="200"),
     _on(["simulate"], "--resolution N", "the size of the basis along each axis"),
     _on(["sweep", "simulate"], "--csv FILE", "write the table"),
     _on(["solve"], "--plot FILE", "draw the Lyapunov kernel, as .png, .svg or .pdf"),
+    _on(["solve"], "--spectrum FILE", "draw the eigenvalues, with the proved rate"),
+    _on(["solve"], "--mode FILE", "draw the mode that grows fastest or decays slowest"),
+    _on(["solve"], "--response FILE", "draw the frequency response, under the proved gain"),
     _on(["sweep", "simulate"], "--plot FILE", "draw the result, as .png, .svg or .pdf"),
     _on(["export"], "--sdpa FILE", "the file to write", required=True),
     _on(["compile"], "--timings", "print the time of each stage"),
@@ -109,7 +116,7 @@ def usage(command: str | None) -> str:
     return "\n".join(
         [
             "usage: piec COMMAND ... [--json] [--debug]\n       piec --version\n",
-            "Prove the stability, decay rate or gain of a linear PDE.\n\ncommands:",
+            "Prove the stability, decay rate or gain of a PDE.\n\ncommands:",
             *(f"  {name:10}{job}" for name, job in COMMANDS.items()),
             f"\n`piec COMMAND --help` lists its flags.\n{_STATUS}",
         ]

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from itertools import islice
 
-from piec import display
+from piec import clock, display
 from piec.cli import target, words
 from piec.cli.console import Progress, Report
 
-#: Rows of the table that is printed as text.
-_SHOWN = 10
+#: Rows and outputs of the table that is printed as text.
+_SHOWN, _OUTPUTS = 10, 6
+#: The seconds that the envelope of a plot may take.
+_ENVELOPE = 20
 
 
 def run(options: Namespace, progress: Progress) -> Report:
@@ -26,18 +29,20 @@ def run(options: Namespace, progress: Progress) -> Report:
     )
     times, norms = list(map(float, trajectory.times)), list(map(float, trajectory.norms))
     shown = sorted({k * (len(times) - 1) // _SHOWN for k in range(_SHOWN + 1)})
-    lines = display.table(
-        ["time", "L2 norm"], ([f"{c[k]:.6g}" for c in (times, norms)] for k in shown)
-    )
+    outputs = {name: values.tolist() for name, values in trajectory.outputs.items()}
+    columns = [times, norms, *islice(outputs.values(), _OUTPUTS)]
+    rows = ([f"{column[k]:.6g}" for column in columns] for k in shown)
+    lines = display.table(["time", "L2 norm", *islice(outputs, _OUTPUTS)], rows)
     if options.csv is not None:
         trajectory.to_csv(options.csv)
         lines.append(f"Wrote {options.csv}.")
     if options.plot is not None:
         progress("drawing")
-        # The envelope bounds free motion only.
-        result = None if inputs else package.solve(values)
-        trajectory.plot(options.plot, result or None)
+        # An envelope bounds free motion only, and a local one not from every start.
+        free = not (inputs or package.description.rule.local)
+        result = package.solve(values, time=clock.Seconds(_ENVELOPE)) if free else None
+        trajectory.plot(options.plot, result if result and result.proved else None)
         lines.append(f"Wrote {options.plot}.")
     notes = package.problem.notes
-    data = {"times": times, "norms": norms, "warnings": list(trajectory.warnings), "notes": notes}
-    return Report(data, [*lines, *target.notes(notes)])
+    data = {"times": times, "norms": norms, "outputs": outputs, "warnings": trajectory.warnings}
+    return Report(data | {"notes": notes}, [*lines, *target.notes(notes)])

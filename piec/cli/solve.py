@@ -5,8 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 
 from piec.cli import target, words
+from piec.cli.arguments import PLOTS
 from piec.cli.console import Progress, Report
 from piec.cli.verdict import Verdict
+from piec.errors import InputError, ProofError
 
 
 def run(options: Namespace, progress: Progress) -> Report:
@@ -18,10 +20,16 @@ def run(options: Namespace, progress: Progress) -> Report:
     verdict.support()
     verdict.other_side()
     verdict.existence()
-    if options.plot is None:
-        return verdict.report()
-    if not result.certified:
-        return verdict.report(f"There is no Lyapunov kernel, so {options.plot} was not written.")
-    progress("drawing")
-    result.plot(options.plot)
-    return verdict.report(f"Wrote {options.plot}.")
+    lines = []
+    for flag, kind in PLOTS.items():
+        if (path := getattr(options, flag)) is None or verdict.interrupted:
+            continue
+        progress(f"drawing the {kind}")
+        try:
+            result.plot(path, kind)
+            lines.append(f"Wrote {path}.")
+        except (InputError, ProofError) as error:
+            if isinstance(error.__cause__, OSError):
+                raise
+            lines.append(f"{path} was not written: {error}.")
+    return verdict.report(*lines)

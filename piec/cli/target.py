@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from piec import clock
 from piec.cli import process, words
+from piec.cli.arguments import PLOTS
 from piec.cli.console import Progress
 from piec.errors import InputError
 
@@ -41,17 +42,18 @@ def open_package(options: Namespace, progress: Progress) -> Package:
     if given.get("time") is not None:
         seconds(options, progress)
     files = [options.target]
-    for flag in ("certificate", "csv", "plot", "sdpa"):
+    for flag in ("certificate", "csv", "sdpa", *PLOTS):
         if given.get(flag) is not None:
             words.check_output(given[flag], files)
             files.append(given[flag])
     process.import_numpy()
     from piec.driver import open_target
-    from piec.plotting import figures
     from piec.sdp.solvers import find_solver
 
-    if given.get("plot") is not None:
-        figures.check(options.plot)
+    for path in filter(None, map(given.get, PLOTS)):
+        from piec.plotting import figures
+
+        figures.check(path)
     find_solver(given.get("solver", "native"))
     progress(f"reading {options.target}")
     return open_target(options.target, options.analysis, chosen, progress)

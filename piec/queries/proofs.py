@@ -41,7 +41,7 @@ def _decaying(engine: Engine, attempt: Attempt, solver: str) -> Attempt:
     optional = sought and sought.constant in engine.description.rule.optional
     if not optional or engine.problem.sought is None:
         return attempt
-    if (growth := engine.rightmost(attempt.point, accurate=False)) is None or growth >= 0:
+    if (growth := engine.rightmost(attempt.point)) is None or growth >= 0:
         return attempt
     richer = takewhile(partial(_worth_solving, engine), count(attempt.rung + 1))
     rungs = chain([attempt.rung], islice(richer, 3))

@@ -14,6 +14,8 @@ from piec.queries.engine import Engine
 from piec.sdp.tables import Floats
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from piec.algebra.operator import Operator
     from piec.kernels.kernels import Kernel
     from piec.pie.atoms import Norm
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Result"]
 
+PLOTS = ("kernel", "spectrum", "mode", "response")
 #: The share of a question's time that each answer from the other side may take.
 _OTHER_SIDE = 1 / 6
 
@@ -193,6 +196,8 @@ class Result:
         # Where piec damped a mode that no output sees, the system itself does not decay.
         if not self.certified or self.prove().document.system.damping:
             return None
+        if not self._module.description.rule.definite:
+            return None
         return float(getattr(self.prove().claim, name))
 
     @property
@@ -227,8 +232,27 @@ class Result:
         kernel: Kernel = evaluator(on_derivatives(self.prove()))
         return kernel
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the Lyapunov operator's kernel."""
-        from piec.plotting.plots import lyapunov
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, kind: str = "kernel"
+    ) -> Figure | None:
+        """Draw the Lyapunov "kernel", the "spectrum", the critical "mode" or the "response".
 
-        lyapunov(self, path)
+        What is proved of the last three is drawn with them. With no `path`, return the figure.
+        """
+        from piec.plotting import plots, spectra
+
+        if kind == "kernel":
+            return plots.lyapunov(self, path)
+        if kind not in PLOTS:
+            raise InputError(f"unknown kind of plot {kind!r}; choose from {', '.join(PLOTS)}")
+        system, values = self._module.system, list(map(float, self._attempt.point))
+        rule = self._module.description.rule
+        if kind == "mode":
+            return spectra.mode(system, values, path)
+        if kind == "response":
+            gain = self.value if rule.forced and self.proved else None
+            return spectra.response(system, values, gain, path)
+        rate = self.rate if self.proved else None
+        if not rule.definite and self.proved:
+            rate = -float(self.prove().claim.rate)
+        return spectra.spectrum(system, values, rate, path)

@@ -150,6 +150,10 @@ def test_simulate(run):
     # x (1 - x) is at rest under w = 2.
     answer = run(*common, "--initial", "u=x*(1-x)", "--input", "w=2", "--steps", 4)
     assert answer["norms"] == pytest.approx([1 / sqrt(30)] * 5)
+    # From rest it tends to that, whose mean is 1/6.
+    answer = run(*common[:-3], "--until", 3, "--input", "w=2", "--json")
+    (mean,) = answer["outputs"].values()
+    assert mean[0] == 0 and mean[-1] == pytest.approx(1 / 6, 1e-6)
     assert run(*common, "--initial", "u=1")["warnings"]
     assert run.stderr.count("warning: the initial condition breaks") == 1
 
@@ -162,6 +166,14 @@ def test_plots(run, heat, words):
     command, *rest = words.split()
     run(command, heat, *rest, "--plot", "p.svg")
     assert "<svg" in Path("p.svg").read_text(encoding="utf-8")
+
+
+def test_plots_of_the_spectrum_need_no_certificate(run):
+    pytest.importorskip("matplotlib")
+    flags = ["--spectrum", "s.svg", "--mode", "m.svg", "--response", "r.svg"]
+    run("solve", ROD, "--level", 0, "--set", "r=12", "--no-proof", *flags, status=1)
+    assert sorted(os.listdir()) == ["m.svg", "r.svg", "s.svg"]
+    assert piec.compile(ROD, level=0).solve().plot(kind="spectrum").axes
 
 
 @pytest.mark.skipif(not shutil.which("csdp"), reason="needs CSDP")
