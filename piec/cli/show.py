@@ -65,7 +65,8 @@ def run(options: Namespace, progress: Progress) -> Report:
     request = Request(system := normalise(model), options.analysis or "stability", level)
     analysis = find_analysis(request.analysis)
     pie, equation = prepare(system, analysis), pie_of(model, linear_part=True)
-    programs, rungs = [], []
+    programs: list[Program] = []
+    rungs: list[dict[str, Any]] = []
     for probe, step in climb(pie, analysis, level, progress):
         progress(f"sizing SDP {len(rungs) + 1}")
         programs.append(probe.lpi(probe.atlas.pruned(step.ansatz)).program)

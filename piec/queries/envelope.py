@@ -86,9 +86,9 @@ class Tightest(Climber):
         entries = sorted(_diagonal(rung, next(corners(self._system, ranges))))
         if len(entries) == 1:
             return self._climber.centred(attempt, solver)
-        places, norm, costs = zip(*entries, strict=True)
+        places, *sides = zip(*entries, strict=True)
         # The two new unknowns must be of the size of the others.
-        norm, costs = ([x / max(side) for x in side] for side in (norm, costs))
+        norm, costs = ([x / max(side) for x in side] for side in sides)
         columns, trace = np.array(places), rung.tables.columns - rung.tables.free
         outcome = Sdp(_posed(rung.tables, rung.coefficients(point), columns, norm, costs)).solve()
         if outcome.x is None or outcome.status != "certified" or attempt.outcome.x is None:
