@@ -18,7 +18,8 @@ from flint import fmpq_mpoly_ctx
 
 from piec.audit.arithmetic import Json, Number, Rationals, Residues, Table
 from piec.audit.forms import Atoms, gram_form, matrix, mean_product, reach, symmetric
-from piec.audit.pde import Fields, Pde, Sampler, all_fields, expressions, rise
+from piec.audit.pde import Fields, Pde, all_fields, expressions, rise
+from piec.audit.sampling import Sampler
 from piec.errors import ProofError
 
 __all__ = ["audit"]
@@ -62,12 +63,11 @@ def _random_point(system: Json, box: Ends, numbers: Residues) -> tuple[list[Numb
 
 def _sizes(system: Json, basis: Json) -> tuple[list[int], list[int]]:
     """Along each axis: how many powers the random polynomials hold, and how many their images."""
-    blocks = [*basis["lyapunov"], *basis["slack"]]
-    atoms = [*basis["lift"], *(atom for block in blocks for atom in block["atoms"])]
+    blocks = [*basis["lyapunov"], *basis["slack"], {"atoms": basis["lift"]}]
     counts, sizes, spare = [], [], 3 if len(system["axes"]) < 3 else 1
     for k in range(len(system["axes"])):
         order = max(field["orders"][k] for field in all_fields(system))
-        needed, raised = reach(atoms, k)
+        needed, raised = reach(blocks, k)
         counts.append(order + max(order, needed, 2) + rise(system["conditions"], k) + spare)
         sizes.append(
             counts[k] + rise(expressions(system), k) + raised + max(system.get("measure", [0]))
@@ -90,7 +90,7 @@ def _test_identities(system: Json, leaf: Json, box: Ends) -> None:
     counts, sizes = _sizes(system, basis)
     pde = Pde(system, numbers, point, sizes)
     active = len(all_fields(system)) - (0 if "gain" in constants else len(system["inputs"]))
-    sampler = Sampler(pde, numbers, counts, range(active))
+    sampler = Sampler(pde, numbers, counts, active)
     u = Atoms(pde, sampler.draw())
     lyapunov = [symmetric(numbers, gram) for gram in leaf["lyapunov"]]
     # dV/dt + 2 shift V = 2 V(u_t + shift u, u)
@@ -148,18 +148,41 @@ def _test_impulses(system: Json, leaf: Json, box: Ends, bound: str) -> None:
     _require(total <= pde.numbers.number(bound) ** 2, "the impulses leave more than the bound")
 
 
+def _degrees(system: Json, polynomials: Json) -> list[int]:
+    terms = [term for polynomial in polynomials for term in polynomial]
+    return [max((term[1 + k] for term in terms), default=0) for k in range(len(system["axes"]))]
+
+
 def _test_witness(system: Json, leaf: Json, box: Ends) -> None:
     """It meets the conditions and the constraints, and V is negative there."""
-    terms = [term for polynomial in leaf["witness"] for term in polynomial]
-    degrees = [max((term[1 + k] for term in terms), default=0) for k in range(len(system["axes"]))]
-    pde, energy = _exact(system, leaf, box, degrees)
-    state, sides = (
-        pde.stored(leaf["witness"]),
-        zip(system.get("masses", ()), system["dynamics"], strict=False),
-    )
+    pde, energy = _exact(system, leaf, box, _degrees(system, leaf["witness"]))
+    state = pde.stored(leaf["witness"])
+    sides = zip(system.get("masses", ()), system["dynamics"], strict=False)
     for condition in [*system["conditions"], *(rate for mass, rate in sides if not mass["terms"])]:
         _require(not pde.value(condition, state), "the witness does not meet the conditions")
     _require(energy(state) < 0, "V is not negative at the witness")
+
+
+def _test_response(data: Json, leaf: Json, box: Ends) -> None:
+    """With i omega M u = A(u, w) + M r, the bound is at most (|z| - leak |r|) / |w|."""
+    system, response = data["system"], data["response"]
+    listed = [p for part in (*response["fields"], *response["residual"]) for p in part]
+    pde, _ = _exact(system, leaf, box, _degrees(system, listed))
+    u, r = ([pde.stored(part) for part in response[key]] for key in ("fields", "residual"))
+    number = pde.numbers.number
+    for part, turned, residual in zip(u, ([-p for p in u[1]], u[0]), r, strict=True):
+        velocity = [
+            p * number(response["frequency"]) - q for p, q in zip(turned, residual, strict=True)
+        ]
+        met = not any(pde.value(condition, part) for condition in system["conditions"])
+        _require(met and pde.masses(velocity) == pde.rates(part), "the response is no solution")
+    norm = leaf["basis"]["norm"]
+    leak = number(data["claim"]["K"]) ** 4 * number(leaf["constants"]["floor"]) ** 2
+    lost = leak / number(response["drain"]) * sum(pde.squared_norm(norm, part) for part in r)
+    kept = number(response["bound"]) ** 2 * sum(map(pde.input_energy, u))
+    # sqrt(kept) + sqrt(lost) <= |z|
+    spare = sum(map(pde.output_energy, u)) - kept - lost
+    _require(spare >= 0 and spare**2 >= 4 * kept * lost, "the response gives a lower gain")
 
 
 def audit(data: Json) -> None:
@@ -172,3 +195,5 @@ def audit(data: Json) -> None:
             _test_impulses(system, leaf, box, claim["bound"])
         if "floor" not in leaf["constants"]:
             _test_witness(system, leaf, box)
+        if "response" in data:
+            _test_response(data, leaf, box)

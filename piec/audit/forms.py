@@ -12,6 +12,9 @@ from piec.audit.pde import Fields, Pde
 def _step(interval: Interval, step: Json, p: Table, radial: int) -> Table:
     """Atoms differentiate and integrate in the unit variable, hence the powers of the length."""
     kind, order, degree = step
+    if kind == "mean":
+        p = repeated(interval.derivative, order, p) * interval.length**order
+        return interval.moment(degree, repeated(interval.times_unit, radial, p))
     if kind == "moment" or order < 0:
         p = repeated(interval.times_unit, radial, p)
     if kind == "moment":
@@ -26,12 +29,13 @@ def _step(interval: Interval, step: Json, p: Table, radial: int) -> Table:
     return interval.times_legendre(degree) * p if degree else p
 
 
-def reach(atoms: Iterable[Json], k: int) -> tuple[int, int]:
-    """Along axis k: the degree that a polynomial needs for every atom to see it, and by how much
-    an atom can raise it."""
-    steps = [atom[1 + k] for atom in atoms]
-    needed = max((order for _, order, _ in steps), default=0)
-    return max(needed, 0), max((degree - min(order, 0) for _, order, degree in steps), default=0)
+def reach(blocks: Sequence[Json], k: int) -> tuple[int, int]:
+    """Along axis k: the degree that a polynomial needs for every atom of these blocks to see it,
+    and by how much an atom can raise it."""
+    steps = [atom[1 + k] for block in blocks for atom in block["atoms"]]
+    needed = [order + degree * (kind == "mean") for kind, order, degree in steps]
+    raised = [degree - min(order, 0) for kind, order, degree in steps if kind != "mean"]
+    return max([0, *needed, *(block.get("cut", 0) for block in blocks)]), max([0, *raised])
 
 
 class Atoms:
@@ -72,12 +76,26 @@ def mean_product(
     """The mean over the box of left' gram right, with the weights of a Gram block if one is given.
 
     Those are y (1 - y) along its axis `weight`, and y^n along a radius, for the unit variables y.
+    A block with a `cut` sees only what is orthogonal to the lower degrees.
     """
     products = []
     for k, interval in enumerate(pde.intervals):
         ends = [(0, 1), (1, -1)] if block and k == block["weight"] else []
         products.append(interval.products(*ends, *[(0, 1)] * (pde.radial[k] if block else 0)))
-    return pde.polynomials.pair(left, gram, right, products)
+    whole = pde.polynomials.pair(left, gram, right, products)
+    if not block or not block.get("cut"):
+        return whole
+    heads = [_projected(pde.numbers, table, block["cut"]) for table in products]
+    return whole - pde.polynomials.pair(left, gram, right, heads)
+
+
+def _projected(numbers: Rationals, products: Table, cut: int) -> Table:
+    """The inner product of the orthogonal projections on the degrees below `cut`."""
+    low = numbers.table(cut, products.nrows())
+    for n in range(cut):
+        low[n, n] = 1
+    moments = low * products
+    return moments.transpose() * (moments * low.transpose()).solve(moments)
 
 
 def gram_form(blocks: Json, grams: Sequence[Gram], u: Atoms, v: Atoms) -> Number:

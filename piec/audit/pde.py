@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache, partial
-from itertools import product
+from functools import partial
 from math import prod
 from typing import TypeAlias
 
-from piec.audit.arithmetic import Json, Number, Rationals, Residues, Table
+from piec.audit.arithmetic import Json, Number, Rationals, Table
 from piec.audit.calculus import Interval, Polynomials, repeated
 
 #: A polynomial for each field.
@@ -34,7 +33,7 @@ def rise(listed: Iterable[Json], k: int) -> int:
     return max((power + inner + (how == "lower") for how, _, power, inner in factors), default=0)
 
 
-def _factor(interval: Interval, factor: Json, p: Table) -> Table:
+def apply_factor(interval: Interval, factor: Json, p: Table) -> Table:
     action, derivative, power, inner = factor
     p = repeated(interval.times_x, inner, repeated(interval.derivative, derivative, p))
     if action != "multiply":
@@ -82,7 +81,7 @@ class Pde:
         total = self.polynomials.of()
         for term in expression["terms"]:
             pairs = zip(self.intervals, term["factors"], strict=True)
-            rules = [partial(_factor, interval, factor) for interval, factor in pairs]
+            rules = [partial(apply_factor, interval, factor) for interval, factor in pairs]
             image = self.polynomials.apply(rules, fields[term["field"]])
             total += image * self.scalar(term["coefficient"])
         return total
@@ -95,14 +94,31 @@ class Pde:
         listed = [self.value(mass, fields) for mass in self.system.get("masses", ())]
         return listed or list(fields[: len(self.system["states"])])
 
-    def energy(self, p: Table, axes: Sequence[int], name: str = "") -> Number:
-        """The squared L2 norm of a function of these axes, which is the field or output `name`."""
+    def products(self, axes: Sequence[int], name: str) -> list[Table]:
+        """Along each axis, the user's inner product for the field or output of these axes."""
         products = [interval.at_low for interval in self.intervals]
         for k in axes:
             low, high = self.ends(name, k)
             density = [(low, high - low)] * self.measure[k]
             products[k] = self.intervals[k].products(*density) * (high - low)
-        return self.polynomials.pair([p], [[(0, 1)]], [p], products)
+        return products
+
+    def energy(self, p: Table, axes: Sequence[int], name: str) -> Number:
+        """The squared L2 norm."""
+        return self.polynomials.pair([p], [[(0, 1)]], [p], self.products(axes, name))
+
+    def squared_norm(self, norm: Json, fields: Fields) -> Number:
+        """The sum over the listed [state, *orders] of that derivative's energy."""
+        total = 0
+        for i, *orders in norm:
+            state, p = self.system["states"][i], fields[i]
+            rules = []
+            for k, (interval, order) in enumerate(zip(self.intervals, orders, strict=True)):
+                low, high = self.ends(state["name"], k)
+                slope = interval.derivative * (interval.length / (high - low))
+                rules.append(partial(repeated, slope, order))
+            total += self.energy(self.polynomials.apply(rules, p), state["axes"], state["name"])
+        return total
 
     def input_energy(self, fields: Fields) -> Number:
         pairs = zip(reversed(self.system["inputs"]), reversed(fields), strict=False)
@@ -121,63 +137,3 @@ class Pde:
                 terms[tuple(powers)] += self.numbers.number(c)
             found.append(self.polynomials.apply(rules, self.polynomials.from_terms(terms)))
         return found
-
-
-class Sampler:
-    """Random polynomials that meet the boundary conditions, with `counts` powers of each variable.
-
-    Only the fields in `active` are drawn; the others are zero.
-    """
-
-    def __init__(
-        self, pde: Pde, numbers: Residues, counts: Sequence[int], active: Iterable[int]
-    ) -> None:
-        self.pde, self.numbers, self.fields = pde, numbers, all_fields(pde.system)
-        #: For each field, the column of each of its monomials.
-        self.columns: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
-        self.width = 0
-        for i in active:
-            powers = (range(n if k in self.fields[i]["axes"] else 1) for k, n in enumerate(counts))
-            self.columns[i] = {m: n for n, m in enumerate(product(*powers), self.width)}
-            self.width += len(self.columns[i])
-        self.echelon, rank = self._conditions().rref()
-        self.pivots: list[int] = []
-        column = 0
-        for row in range(rank):
-            while not self.echelon[row, column]:
-                column += 1
-            self.pivots.append(column)
-
-    def _conditions(self) -> Table:
-        """A row for each coefficient of each condition."""
-
-        @cache
-        def images(k: int, *factor: Json) -> list[list[tuple[int, Number]]]:
-            interval = self.pde.intervals[k]
-            columns = _factor(interval, factor, interval.identity).transpose().tolist()
-            return [[(n, c) for n, c in enumerate(column) if c] for column in columns]
-
-        rows: dict[tuple[int, ...], int] = {}
-        entries: dict[tuple[int, int], Number] = defaultdict(int)
-        for number, condition in enumerate(self.pde.system["conditions"]):
-            for term in condition["terms"]:
-                coefficient = self.pde.scalar(term["coefficient"])
-                along = [images(k, *factor) for k, factor in enumerate(term["factors"])]
-                for monomial, column in self.columns[term["field"]].items():
-                    parts: list[tuple[tuple[int, ...], Number]] = [((number,), coefficient)]
-                    for image, power in zip(along, monomial, strict=True):
-                        parts = [((*m, n), a * c) for m, a in parts for n, c in image[power]]
-                    for key, c in parts:
-                        entries[rows.setdefault(key, len(rows)), column] += c
-        table = self.numbers.table(len(rows), self.width)
-        for place, c in entries.items():
-            table[place] = c
-        return table
-
-    def draw(self) -> list[Table]:
-        x = [self.numbers.draw() for _ in range(self.width)]
-        errors = self.echelon * self.numbers.table(self.width, 1, x)
-        for row, column in enumerate(self.pivots):
-            x[column] -= errors[row, 0]
-        columns = (self.columns[i].items() for i in range(len(self.fields)))
-        return [self.pde.polynomials.from_terms({m: x[n] for m, n in c}) for c in columns]

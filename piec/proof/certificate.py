@@ -21,6 +21,8 @@ from piec.pie.unseen import damped_like
 from piec.proof import inequality, inequality_layout, layout
 from piec.proof.check import derive
 from piec.proof.cost import require_affordable
+from piec.proof.existence import well_posed
+from piec.proof.gain_below import gain_below
 from piec.proof.layout import Document, Leaf, Split, leaves
 from piec.proof.rules import RULES, Claim
 from piec.proof.statement import statement
@@ -45,8 +47,8 @@ def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
 class Certificate:
     """A claim about a system, and its proof. One that is loaded is unchecked until `check`."""
 
-    def __init__(self, document: Document) -> None:
-        self._document = document
+    def __init__(self, document: Document, checked: bool = False) -> None:
+        self._document, self._checked = document, checked
 
     @property
     def document(self) -> Document:
@@ -62,7 +64,7 @@ class Certificate:
         claim = derive(system, ranges, analysis, proof)
         document = Document(system, ranges, analysis, claim, proof)
         audit(layout.dump(document))
-        return Certificate(document)
+        return Certificate(document, checked=True)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Certificate:
@@ -95,7 +97,11 @@ class Certificate:
         for name, claimed, found in zip(Claim._fields, claim, derived, strict=True):
             if claimed != found:
                 raise ProofError(f"the claimed {name} is not the one that the proof gives")
+        response = self.document.response
+        if response and response.bound != gain_below(self.document, response):
+            raise ProofError("the claimed bound from below is not the one that the response gives")
         audit(layout.dump(self.document))
+        self._checked = True
 
     def is_about(self, system: System) -> bool:
         """Whether this is the stored system, whatever the defaults of its parameters."""
@@ -123,6 +129,19 @@ class Certificate:
         names = (p.name for p in self.document.system.parameters)
         ends = ((Fraction(str(low)), Fraction(str(high))) for low, high in self.document.ranges)
         return {name: a if a == b else (a, b) for name, (a, b) in zip(names, ends, strict=True)}
+
+    @property
+    def well_posed(self) -> bool | None:
+        """True if existence and uniqueness are proved too, else None. It may run `check`."""
+        if not self._checked:
+            self.check()
+        return well_posed(self.document)
+
+    @property
+    def bracket(self) -> tuple[Fraction, Fraction] | None:
+        """The claimed bounds on a gain from below and from above, if a response is stored."""
+        response = self.document.response
+        return response and (Fraction(str(response.bound)), Fraction(str(self.claim.bound)))
 
     @property
     def derivatives(self) -> Norm:
@@ -160,6 +179,14 @@ class LpiCertificate(Certificate):
     def parameters(self) -> dict[str, Fraction | tuple[Fraction, Fraction]]:
         values = (Fraction(str(value)) for value in self.lpi.values)
         return dict(zip(self.lpi.domain.box.parameters, values, strict=True))
+
+    @property
+    def well_posed(self) -> None:
+        return None
+
+    @property
+    def bracket(self) -> None:
+        return None
 
     @property
     def bound(self) -> Fraction | None:

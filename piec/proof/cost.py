@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from math import prod
+from operator import mul
 
 from flint import fmpq, fmpz
 
@@ -119,6 +120,8 @@ class _Estimate:
         if step.kind == "moment":
             return step.degree + 1, order + self.base[k] + step.order
         b = max(order - step.order, 0) + self.base[k]
+        if step.kind not in ("derivative", "low", "high"):
+            return 1, b + step.degree
         return step.degree + (b if step.kind == "derivative" else 1), b
 
     def kernels(self, atoms: Sequence[Atom], moved: bool) -> float:
@@ -130,7 +133,7 @@ class _Estimate:
             rise = self.rise[k] * moved
             areas, widths = sum(a * b for a, b in shapes), sum(b for _, b in shapes)
             steps += 0.3 * areas * sum((a + rise) * b for a, b in shapes)
-            steps += 3 * widths * (widths + rise * len(shapes)) + 100 * len(shapes) ** 2
+            steps += widths * (widths + rise * len(shapes)) + 100 * len(shapes) ** 2
             sizes.append(max((a + b + rise) * b for a, b in shapes))
         return steps + (0.2 * len(atoms) * prod(sizes) if sizes else 0)
 
@@ -138,7 +141,8 @@ class _Estimate:
         """Collecting a product for each entry, and the Cholesky factor."""
         widths = [self.components[atom.field] for atom in atoms]
         rows = (sum(w for w, c in zip(widths, row, strict=True) if c) for row in gram)
-        return 10 * sum(w * row for w, row in zip(widths, rows, strict=True)) + len(atoms) ** 3 / 20
+        pairs = sum(map(mul, widths, rows))
+        return float(10 * pairs + len(atoms) ** 3 / 20)
 
     def leaf(self, leaf: Leaf) -> float:
         ansatz, corners = leaf.ansatz, len(leaf.slack)

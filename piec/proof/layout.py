@@ -14,6 +14,7 @@ from piec.pie.serial import dump_ansatz, dump_system, read_ansatz, read_system
 from piec.pie.system import System
 from piec.proof.exact import Matrix
 from piec.proof.multipliers import Weighted, dump_weighted, read_weighted
+from piec.proof.response import Harmonic, dump_harmonic, read_harmonic
 from piec.proof.rules import RULES, Claim, Rule
 from piec.reading import exactly, fraction, integer, items, record, text
 
@@ -51,6 +52,8 @@ class Document(NamedTuple):
     claim: Claim
     proof: Leaf | Split
     version: int = VERSION
+    #: For a gain, what proves a bound from below.
+    response: Harmonic | None = None
 
 
 def leaves(proof: Leaf | Split, ranges: Ranges) -> Iterator[tuple[Leaf, Ranges]]:
@@ -134,7 +137,7 @@ def dump(document: Document) -> dict[str, Any]:
         "values": [str(a) if a == b else [str(a), str(b)] for a, b in document.ranges],
         "system": dump_system(document.system, source=document.version > 1),
         "proof": _dump_proof(document.proof),
-    }
+    } | ({"response": dump_harmonic(document.response)} if document.response else {})
 
 
 def read(data: object) -> Document:
@@ -143,8 +146,9 @@ def read(data: object) -> Document:
         raise ValueError("it does not name the format")
     if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
         raise ValueError(f"this piec reads versions up to {VERSION}; upgrade piec for a later one")
-    _, version, claim, values, form, proof = record(
-        data, "format", "version", "claim", "values", "system", "proof"
+    parts = "format", "version", "claim", "values", "system", "proof"
+    _, version, claim, values, form, proof, *response = record(
+        data, *parts, *{"response"} & set(data)
     )
     system = read_system(form)
     # The statement would show a reader one system and the checker another.
@@ -167,6 +171,6 @@ def read(data: object) -> Document:
     if any(low > high for low, high in ranges):
         raise ValueError("an interval is empty")
     tree = _read_proof(proof, system, rule)
-    return Document(
-        system, ranges, analysis, Claim(text(norm), *map(fraction, numbers)), tree, version
-    )
+    claimed = Claim(text(norm), *map(fraction, numbers))
+    harmonics = (read_harmonic(entry, system) for entry in response)
+    return Document(system, ranges, analysis, claimed, tree, version, *harmonics)

@@ -9,6 +9,7 @@ from flint import fmpq
 from piec.pie.corners import Ranges
 from piec.pie.norms import norm_formula
 from piec.pie.words import Notation, Writer
+from piec.proof.existence import has_bounded_solutions, well_posed
 from piec.proof.layout import Document, leaves
 from piec.proof.rules import RULES
 
@@ -43,6 +44,14 @@ def printed(sections: dict[str, list[str]]) -> str:
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
 
 
+def _existence(document: Document) -> str:
+    if has_bounded_solutions(document):
+        return "Solutions exist and are unique, as a semigroup, and the theorem holds for them all."
+    if well_posed(document):
+        return "Solutions exist and are unique, as a semigroup on L2."
+    return "Not shown: the theorem is about the solutions that exist."
+
+
 def statement(document: Document) -> str:
     system, ranges, analysis, claim, proof, *_ = document
     writer, rule = Writer(system, Notation()), RULES[analysis]
@@ -61,9 +70,15 @@ def statement(document: Document) -> str:
         f"in the {claim.norm} norm, ||state||^2 = {norm}, where |.| is the norm of {space}.",
         *([] if claim.bound is None else [rule.bound.format(number(claim.bound))]),
     ]
+    if document.response:
+        sections["Theorem"].append(
+            f"It is at least {number(document.response.bound)}, by a test response at the "
+            f"frequency {number(document.response.frequency)}."
+        )
     if system.damping:
         sections["Theorem"].append(
             "These equations damp a mode that no output sees. The system as written has the same "
             "gain, but does not decay."
         )
+    sections["Existence"] = [_existence(document)]
     return printed(sections)

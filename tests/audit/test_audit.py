@@ -15,7 +15,8 @@ from piec.algebra.domain import Axis
 from piec.audit.arithmetic import Rationals, Residues
 from piec.audit.check import audit
 from piec.audit.forms import Atoms
-from piec.audit.pde import Pde, Sampler
+from piec.audit.pde import Pde
+from piec.audit.sampling import Sampler
 from piec.proof import layout
 from piec.proof.check import derive
 
@@ -141,7 +142,7 @@ def test_samples_in_three_variables_meet_a_condition_and_are_otherwise_free():
     system |= {"states": [{"axes": [0, 1, 2]}], "conditions": [{"terms": terms}]}
     residues = Residues()
     pde = Pde(system, residues, [], [3, 6, 5])
-    sampler = Sampler(pde, residues, [3, 4, 5], [0])
+    sampler = Sampler(pde, residues, [3, 4, 5], 1)
     u = sampler.draw()
     assert len(sampler.pivots) == 3 * 5
     assert not any(pde.value({"terms": terms}, u).entries())

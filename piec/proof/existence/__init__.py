@@ -2,41 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from piec.pie.convert import without_inputs
 from piec.pie.corners import corners
+from piec.pie.system import System
 from piec.proof.existence.fredholm import generates
 from piec.proof.existence.parabolic import is_parabolic
-from piec.proof.layout import Document, leaves
+from piec.proof.layout import Document, Leaf, leaves
+from piec.proof.rules import RULES
 
-__all__ = ["has_bounded_solutions", "well_posed"]
+__all__ = ["has_bounded_solutions", "reaches_every_state", "well_posed"]
 
 
-def _shown(document: Document, bounded: bool) -> bool:
-    if document.system.nonlinearities or any(document.system.measure):
-        return False
+def _families(document: Document) -> Iterator[tuple[Leaf, list[System]]]:
+    """Each leaf, with the unforced systems at its control points."""
     system = replace(without_inputs(document.system), outputs=())
     for leaf, box in leaves(document.proof, document.ranges):
-        systems, coercive = list(corners(system, box)), "floor" in leaf.constants
-        if len({(corner.axes, corner.conditions, corner.masses) for corner in systems}) > 1:
-            return False
-        in_l2 = not any(order for part in leaf.ansatz.norm for order in part.orders)
-        if (in_l2 or (coercive and not bounded)) and is_parabolic(systems):
-            continue
-        if not (coercive and generates(systems, leaf.ansatz)):
-            return False
-    return True
+        yield leaf, list(corners(system, box))
+
+
+def _is_plain(systems: Sequence[System]) -> bool:
+    """Whether they are linear, with no weight, and differ only in their equations."""
+    fixed = {(system.axes, system.conditions, system.masses) for system in systems}
+    return len(fixed) == 1 and not systems[0].nonlinearities and not any(systems[0].measure)
+
+
+def _is_in_l2(leaf: Leaf) -> bool:
+    return not any(order for part in leaf.ansatz.norm for order in part.orders)
+
+
+def reaches_every_state(document: Document) -> bool:
+    """Whether a solution starts from every state in L2, and obeys the certificate's bounds."""
+    families = _families(document)
+    return all(_is_in_l2(leaf) and _is_plain(s) and is_parabolic(s) for leaf, s in families)
+
+
+def has_bounded_solutions(document: Document) -> bool:
+    """Whether the system is well-posed, and the certificate's bounds hold for all its solutions."""
+    return reaches_every_state(document) or (
+        RULES[document.analysis].definite
+        and all(_is_plain(s) and generates(s, leaf.ansatz) for leaf, s in _families(document))
+    )
 
 
 def well_posed(document: Document) -> bool | None:
     """True if the unforced system has one solution from each initial state; None if not shown.
 
-    The certificate must have passed its check, since the argument may use its V.
+    The certificate must have passed its check, since the argument may use its V. A proof of growth
+    says something of those solutions only if its bounds hold for them.
     """
-    return _shown(document, bounded=False) or None
-
-
-def has_bounded_solutions(document: Document) -> bool:
-    """Whether the system is well-posed, and the certificate's bounds hold for all its solutions."""
-    return _shown(document, bounded=True)
+    parabolic = (_is_plain(systems) and is_parabolic(systems) for _, systems in _families(document))
+    shown = RULES[document.analysis].definite and all(parabolic)
+    return shown or has_bounded_solutions(document) or None
