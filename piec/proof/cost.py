@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from math import prod
 from operator import mul
 
@@ -17,7 +18,8 @@ from piec.algebra.scalars import Scalar, polynomials
 from piec.errors import LimitError
 from piec.pie.atoms import Atom, Step
 from piec.pie.system import Expression, System
-from piec.proof.layout import Document, Leaf, Matrix, Split
+from piec.proof.exact import Matrix
+from piec.proof.layout import Document, Leaf, Split
 
 #: The steps that any certificate may ask for, and those that each stored number adds.
 MAX_STEPS, STEPS_PER_NUMBER = 10**8, 2000
@@ -140,7 +142,7 @@ class _Estimate:
     def products(self, atoms: Sequence[Atom], gram: Matrix) -> float:
         """Collecting a product for each entry, and the Cholesky factor."""
         widths = [self.components[atom.field] for atom in atoms]
-        rows = (sum(w for w, c in zip(widths, row, strict=True) if c) for row in gram)
+        rows = (sum(compress(widths, row)) for row in gram)
         pairs = sum(map(mul, widths, rows))
         return float(10 * pairs + len(atoms) ** 3 / 20)
 

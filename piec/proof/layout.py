@@ -146,9 +146,9 @@ def read(data: object) -> Document:
         raise ValueError("it does not name the format")
     if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
         raise ValueError(f"this piec reads versions up to {VERSION}; upgrade piec for a later one")
-    parts = "format", "version", "claim", "values", "system", "proof"
+    sections = "format", "version", "claim", "values", "system", "proof"
     _, version, claim, values, form, proof, *response = record(
-        data, *parts, *{"response"} & set(data)
+        data, *sections, *{"response"} & set(data)
     )
     system = read_system(form)
     # The statement would show a reader one system and the checker another.

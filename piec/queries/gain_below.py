@@ -163,7 +163,7 @@ def _maximiser(top: arb_mat, bottom: arb_mat) -> fmpq_mat:
             break
         last = scale
     digits = ((c * 2 ** (_BITS // 3)).mid().floor().mid().unique_fmpz() for c in x.entries())
-    return fmpq_mat(size, 1, list(digits)) / 2 ** (_BITS // 3)
+    return fmpq_mat(size, 1, [fmpq(n, 2 ** (_BITS // 3)) for n in digits])
 
 
 def _drain(system: System, leaf: Leaf) -> fmpq:

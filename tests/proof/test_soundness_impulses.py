@@ -12,7 +12,6 @@ from piec import ProofError, SpecError
 from piec.frontend.normalise import normalise
 from piec.pie.atoms import Ansatz, Atom, Block, Derivative, Step
 from piec.pie.impulses import admits_impulses, impulses
-from piec.proof.check import _impulse_energy
 from piec.proof.layout import Leaf
 
 L2 = (Derivative(0, (0,)), Derivative(1, (0,)))
