@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from piec.codegen import store
 from piec.codegen.shortcut import Shortcut
@@ -18,11 +18,13 @@ from piec.errors import InputError
 from piec.lpi.analysis import find_analysis
 from piec.packaging.cache import digest
 from piec.packaging.request import Request
+from piec.packaging.timings import stage
 from piec.runtime.package import Package, load
 
 if TYPE_CHECKING:
     from piec.frontend.model import Model
     from piec.lpi.problem import Problem
+    from piec.pie.convert import Pie
     from piec.pie.system import System
 
 __all__ = ["build_problem", "compile", "open_target"]
@@ -47,9 +49,11 @@ def compile(
     folder = store.destination(output, name)
     shortcut = Shortcut(spec, analysis, level)
     if (package := shortcut.follow(name, progress)) is None:
-        package = _package(Request(_standard_form(spec), analysis, level), name, progress)
+        with stage("reading the spec"):
+            request = Request(_standard_form(spec), find_analysis(analysis).name, level)
+        package = _package(request, name, progress)
         shortcut.record(package)
-    return package if folder is None else store.deliver(_complete(package), folder)
+    return package if folder is None else store.deliver(_complete(package, progress), folder)
 
 
 def _standard_form(spec: str | os.PathLike[str] | Model) -> System:
@@ -66,25 +70,34 @@ def _package(request: Request, name: str, progress: Progress) -> Package:
     key = store.key(request.dump())
     if (cached := store.fetch(key, name, progress)) is not None:
         return cached
-    from piec.codegen.emit import emit
-    from piec.lpi.plan import plan, prepare
+    with stage("converting to a PIE"):
+        from piec.lpi.plan import plan, prepare
 
-    analysis = find_analysis(request.analysis)
-    pie = prepare(request.system, analysis)
-    problem, drafts = plan(pie, analysis, request.level, progress)
-    package = store.build(key, emit(problem, pie, request.dump()), name, progress)
+        analysis = find_analysis(request.analysis)
+        pie = prepare(request.system, analysis)
+    with stage("stating the first SDP"):
+        problem, drafts = plan(pie, analysis, request.level, progress)
+    package = store.build(key, _emit(problem, pie, request.dump()), name, progress)
     package.drafts = drafts
     return package
 
 
-def _complete(package: Package) -> Package:
+def _complete(package: Package, progress: Progress) -> Package:
     """With all the usual rungs in its own files, so that it needs no cache."""
-    from piec.codegen.emit import emit
-    from piec.lpi.plan import completed, prepare
+    with stage("stating the richer SDPs"):
+        from piec.lpi.plan import completed, prepare
 
-    problem = completed(package.problem, package.climber.rungs)
-    files = emit(problem, prepare(problem.system, problem.description), package.request)
-    return Package(package.path, files, package.name)
+        problem = completed(package.problem, package.climber.rungs)
+    with stage("converting to a PIE"):
+        pie = prepare(problem.system, problem.description)
+    return Package(package.path, _emit(problem, pie, package.request), package.name, progress)
+
+
+def _emit(problem: Problem, pie: Pie | None, request: dict[str, Any] | None) -> dict[str, bytes]:
+    with stage("generating code"):
+        from piec.codegen.emit import emit
+
+        return emit(problem, pie, request)
 
 
 def open_target(
@@ -104,6 +117,7 @@ def open_target(
         if analysis is not None or level is not None:
             raise InputError(f"{package.name} holds an LPI, so it takes no analysis or level")
         return package
+    analysis = None if analysis is None else find_analysis(analysis).name
     stored = package.request["analysis"], package.request["level"]
     if analysis in (None, stored[0]) and level in (None, stored[1]):
         return package
@@ -115,7 +129,5 @@ def build_problem(
     problem: Problem, name: str, output: str | os.PathLike[str] | None = None
 ) -> Package:
     """The package of a problem that is already lowered, such as a user's own LPI."""
-    from piec.codegen.emit import emit
-
-    folder, files = store.destination(output, name), emit(problem)
+    folder, files = store.destination(output, name), _emit(problem, None, None)
     return store.deliver(store.build(store.key(digest(*files.values())), files, name, None), folder)

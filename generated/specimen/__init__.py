@@ -3,7 +3,7 @@
 
 States: u(t, x)
 Parameters: r = 5
-SDP 1: V of level 0, slack of level 3; 22 rows, 3 blocks
+SDP 1: V of level 0, slack of level 3; 13 rows, 3 blocks
 """
 
 from piec.runtime.package import install

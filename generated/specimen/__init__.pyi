@@ -22,6 +22,7 @@ def solve(
     r: float | tuple[float, float] = ...,
     solver: str = 'native',
     warm: bool = True,
+    time: float | None = None,
 ) -> _Result: ...
 
 def assemble(

@@ -2,55 +2,252 @@
 # cython: language_level=3, cdivision=True, binding=False, auto_pickle=False
 """The compiled half of one problem. p[k] is the value of slot k in problem.json."""
 
-from libc.math cimport fma, pow
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, M_SQRT1_2, NAN, fabs, pow, sqrt
 from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
-cdef extern from "Python.h":
-    enum: PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE
-    int PyObject_GetBuffer(object array, Py_buffer* view, int flags) except -1
-    void PyBuffer_Release(Py_buffer* view)
-
 cdef enum:
-    SLOTS = 1
-    MOST_FUNCTIONS = 4
+    SLOTS = 2
     CODED_FACTORS = 2
 
 
-# ---- Functions of the parameters ----
+# ---- The re-solve of SDP 1: 13 rows, 66 columns ----
+
+cdef inline void coefficients_1(const double* p, Bounded* c) noexcept nogil:
+    """The c_k in A(p) = sum_k c_k(p) A_k."""
+    c[0] = rounded(2, 1.0, fabs(1.0))
+    c[1] = rounded(3, p[0], fabs(p[0]))
+    c[2] = rounded(3, p[1], fabs(p[1]))
 
 
-cdef int functions(int group, const double* p, double* c) noexcept nogil:
-    """Set c[k] = c_k(p) for one group, and return how many there are."""
-    if group == 0:
-        return 0
-    if group == 1:
-        c[0] = 1.0
-        c[1] = p[0]
-        return 2
-    if group == 2:
-        c[0] = 0.0
-        c[1] = 1.0
-        c[2] = 1.0
-        c[3] = p[0]
-        return 4
-    return -1
+cdef inline void residual_1(Batch* b, const Bounded* c, const double* x,
+                            double* r) noexcept nogil:
+    """r = A(p) x. The entries of A_0 are data."""
+    cdef const double* a = b.entries
+    memset(r, 0, 13 * sizeof(double))
+    add_product(b, 0, 13, 1.0, x, r)
+    r[2] += c[1].value * (a[245] * x[0])
+    r[3] += c[1].value * (a[246] * x[0])
+    r[2] += c[2].value * (a[247] * x[0])
+    r[3] += c[2].value * (a[248] * x[0])
 
 
-cdef void combine(const double* c, int count, const double* table, double* out,
-                  Py_ssize_t size) noexcept nogil:
-    """out = sum_k c[k] table[k], in stretches that stay in the processor's cache."""
-    cdef Py_ssize_t start = 0, stop, i
-    cdef double weight
+cdef double certify_1(Batch* b, const double* p, const double* w) noexcept nogil:
+    """NaN unless there is a certificate at p, near the blend with weights w."""
+    cdef Bounded c[3]
+    cdef double* x = b.work
+    cdef double* r = x + 66
+    cdef double* factor = r + 13
+    cdef double residual, distance
+    cdef int step, i
+
+    coefficients_1(p, c)
+    memset(x, 0, 66 * sizeof(double))
+    for i in range(b.known):
+        add(66, w[i], b.certificates + i * 66, x)
+
+    for step in range(CORRECTIONS + 1):
+        residual_1(b, c, x, r)
+        residual = weighted_norm(13, b.h, r)
+        if step == CORRECTIONS or not residual > b.goal:
+            break
+        for i in range(2):
+            add(66, -r[b.touched[i]], b.correction + i * 66, x)
+
+    distance = distance_bound(b, 3, c, residual, norm(66, x), 5.3290705182007514e-15, 21)
+    if not exceeds(1, x + 0, ROOM * distance, factor):
+        return NAN
+    if not exceeds(6, x + 1, ROOM * distance, factor):
+        return NAN
+    if not exceeds(7, x + 22, ROOM * distance, factor):
+        return NAN
+    if not exceeds(4, x + 50, ROOM * distance, factor):
+        return NAN
+    if not exceeds(3, x + 60, ROOM * distance, factor):
+        return NAN
+    return 0.0
+
+
+def resolve_1(*arrays):
+    run(certify_1, arrays, rows=13, columns=66, functions=3, entries=249,
+        touched=2, largest=7)
+
+
+# Each re-solve, by a hash of all that it hard-codes.
+RESOLVES = {
+    "5fe21486084f8f4bd030": resolve_1,
+}
+
+
+# ---- The steps of a re-solve; piec/kernels/resolve.py has the same in NumPy ----
+
+cdef int CORRECTIONS = 16
+cdef double ROOM = 8, SLACK = 0.05
+
+# A number, and a bound on its error.
+cdef struct Bounded:
+    double value
+    double error
+
+
+cdef inline Bounded rounded(int roundings, double total, double size) noexcept nogil:
+    """A sum of terms whose magnitudes add up to `size`."""
+    cdef Bounded a
+    a.value = total
+    a.error = roundings * DBL_EPSILON * size
+    return a
+
+
+cdef inline Bounded quotient(Bounded a, Bounded b) noexcept nogil:
+    cdef Bounded c = rounded(1, a.value / b.value, fabs(a.value / b.value))
+    c.error += (a.error + fabs(c.value) * b.error) / (fabs(b.value) - b.error)
+    if not fabs(b.value) > b.error:
+        c.error = INFINITY
+    return c
+
+
+cdef void add(int n, double weight, const double* y, double* x) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        x[i] += weight * y[i]
+
+
+cdef inline double dot(int n, const double* x, const double* y) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+cdef inline double norm(int n, const double* x) noexcept nogil:
+    return sqrt(dot(n, x, x))
+
+
+cdef inline double weighted_norm(int n, const double* h, const double* r) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(n):
+        total += h[i] * fabs(r[i])
+    return total
+
+
+cdef void add_product(Batch* b, int k, int rows, double c, const double* x,
+                      double* r) noexcept nogil:
+    """r += c A_k x."""
+    cdef int64_t i, e
+    cdef double total
+    for i in range(rows):
+        total = 0
+        for e in range(b.starts[k * rows + i], b.starts[k * rows + i + 1]):
+            total += b.entries[e] * x[b.columns[e]]
+        r[i] += c * total
+
+
+cdef double distance_bound(Batch* b, int functions, const Bounded* c, double residual,
+                           double size, double rounding, int order) noexcept nogil:
+    """From x, whose norm is `size`, to the exact solutions of A(p) x = 0."""
+    cdef double noise = 0, drift = 0, slack
     cdef int k
-    while start < size:
-        stop = min(start + 1024, size)
-        memset(out + start, 0, (stop - start) * sizeof(double))
-        for k in range(count):
-            weight = c[k]
-            for i in range(start, stop):
-                out[i] += weight * table[k * size + i]
-        start = stop
+    for k in range(functions):
+        noise += b.noise[k] * (c[k].error + rounding * fabs(c[k].value))
+        drift += b.drift[k] * fabs(c[k].value - b.centre[k])
+    slack = b.floor - noise - drift
+    if not slack > SLACK:
+        return INFINITY
+    return (residual + noise * size) / slack + order * DBL_EPSILON * size
+
+
+cdef inline bint exceeds(int n, const double* packed, double shift,
+                         double* factor) noexcept nogil:
+    """Whether X - shift I has a Cholesky factor. Off the diagonal, `packed` is sqrt(2) X."""
+    cdef double* row
+    cdef double pivot
+    cdef int i, j
+    for i in range(n):
+        row = factor + i * n
+        for j in range(i):
+            row[j] = (M_SQRT1_2 * packed[j] - dot(j, row, factor + j * n)) * factor[j * n + j]
+        pivot = packed[i] - shift - dot(i, row, row)
+        if not pivot > 0:
+            return False
+        row[i] = 1 / sqrt(pivot)
+        packed += i + 1
+    return True
+
+
+cdef inline double quotient_bound(double g, double tau, double distance) noexcept nogil:
+    """The most that g / tau can be within this distance."""
+    return max((g + distance) / (tau - distance), (g + distance) / (tau + distance))
+
+
+# ---- A batch of points, with no Python and no GIL ----
+
+cdef struct Batch:
+    # [A_0; A_1; ...] by compressed rows, and the rows that a parameter touches.
+    const int64_t* starts
+    const int64_t* columns
+    const double* entries
+    const int64_t* touched
+    # The fields of piec.kernels.resolve.Neighbourhood.
+    Py_ssize_t known
+    const double* certificates
+    const double* correction
+    const double* h
+    const double* centre
+    const double* drift
+    const double* noise
+    double goal
+    double floor
+    double* work
+
+ctypedef double (*Certify)(Batch*, const double*, const double*) noexcept nogil
+
+
+cdef int run(Certify certify, tuple arrays, Py_ssize_t rows, Py_ssize_t columns,
+             Py_ssize_t functions, Py_ssize_t entries, Py_ssize_t touched,
+             Py_ssize_t largest) except -1:
+    """out[n] = certify(points[n], blend[n]), for the arrays that `Resolver.run` passes."""
+    cdef Py_buffer views[14]
+    cdef Batch b
+    cdef Py_ssize_t count, n
+    cdef double* points
+    cdef double* blend
+    cdef double* limits
+    cdef double* out
+    memset(views, 0, sizeof(views))
+    b.work = NULL
+    try:
+        require(len(arrays) == 14)
+        count, b.known = arrays[1].shape
+        points = reals(arrays[0], &views[0], count * SLOTS)
+        blend = reals(arrays[1], &views[1], count * b.known)
+        b.starts = indices(arrays[2], &views[2], functions * rows + 1, entries + 1)
+        b.columns = indices(arrays[3], &views[3], entries, columns)
+        b.entries = reals(arrays[4], &views[4], entries)
+        b.touched = indices(arrays[5], &views[5], touched, rows)
+        b.certificates = reals(arrays[6], &views[6], b.known * columns)
+        b.correction = reals(arrays[7], &views[7], touched * columns)
+        b.h = reals(arrays[8], &views[8], rows)
+        b.centre = reals(arrays[9], &views[9], functions)
+        b.drift = reals(arrays[10], &views[10], functions)
+        b.noise = reals(arrays[11], &views[11], functions)
+        limits = reals(arrays[12], &views[12], 2)
+        b.goal, b.floor = limits[0], limits[1]
+        require(borrow(arrays[13], &views[13], True, PyBUF_WRITABLE) == count)
+        out = <double*> views[13].buf
+        b.work = <double*> malloc((columns + rows + largest * largest) * sizeof(double))
+        if b.work == NULL:
+            raise MemoryError
+        with nogil:
+            for n in range(count):
+                out[n] = certify(&b, points + n * SLOTS, blend + n * b.known)
+    finally:
+        free(b.work)
+        release(views, 14)
+    return 0
 
 
 # ---- Kernels: each term of an operator is a weight times one factor for each axis ----
@@ -111,7 +308,13 @@ cdef void add_term(double weight, const int64_t* factors, const int64_t* parts, 
         out[i] += value
 
 
-# ---- What piec.runtime calls ----
+# ---- Arrays from Python ----
+
+cdef extern from "Python.h":
+    enum: PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE
+    int PyObject_GetBuffer(object array, Py_buffer* view, int flags) except -1
+    void PyBuffer_Release(Py_buffer* view)
+
 
 cdef Py_ssize_t borrow(array, Py_buffer* view, bint real, int flags) except -1:
     """View a C-contiguous array of float64 or int64, and return its size."""
@@ -134,27 +337,17 @@ cdef void release(Py_buffer* views, int count) noexcept:
         PyBuffer_Release(&views[k])
 
 
-def assemble(int group, values, table, out):
-    """out = sum_k c_k(values) table[k]. With no table, out[k] = c_k(values)."""
-    cdef Py_buffer views[3]
-    cdef double c[MOST_FUNCTIONS]
-    cdef Py_ssize_t size
-    cdef int count
-    memset(views, 0, sizeof(views))
-    try:
-        require(borrow(values, &views[0], True, 0) == SLOTS)
-        size = borrow(out, &views[1], True, PyBUF_WRITABLE)
-        count = functions(group, <double*> views[0].buf, c)
-        require(count >= 0)
-        if table is None:
-            require(size == count)
-            functions(group, <double*> views[0].buf, <double*> views[1].buf)
-            return
-        require(borrow(table, &views[2], True, 0) == count * size)
-        with nogil:
-            combine(c, count, <double*> views[2].buf, <double*> views[1].buf, size)
-    finally:
-        release(views, 3)
+cdef double* reals(array, Py_buffer* view, Py_ssize_t size) except? NULL:
+    require(borrow(array, view, True, 0) == size)
+    return <double*> view.buf
+
+
+cdef int64_t* indices(array, Py_buffer* view, Py_ssize_t size, Py_ssize_t limit) except? NULL:
+    cdef Py_ssize_t n
+    require(borrow(array, view, False, 0) == size)
+    for n in range(size):
+        require(0 <= (<int64_t*> view.buf)[n] < limit)
+    return <int64_t*> view.buf
 
 
 def kernel(terms, weights, parts, table, int side, points, Py_ssize_t size, out):

@@ -6,22 +6,19 @@ from functools import cache
 from typing import Any
 
 import jinja2
-import numpy as np
 
 from piec.algebra.axis import AxisOperator
-from piec.algebra.scalars import Scalar
-from piec.codegen import formulas, surface
-from piec.kernels.kernels import KernelTables
-from piec.kernels.tabulate import factor_table, parts, tabulate
+from piec.codegen import formulas, resolves, surface
+from piec.kernels import resolve
+from piec.kernels.tabulate import kernel_tables, parts
 from piec.lpi.problem import Problem
 from piec.packaging import storage
 from piec.packaging.folders import MARKER
 from piec.pie.convert import Pie
+from piec.sdp.margin import ROOM
+from piec.sdp.symmetry import split
 
 __all__ = ["emit"]
-
-#: With more monomials than this, the factors of T and A are data: unrolled, they are slow to build.
-MOST_CODED = 200
 
 
 @cache
@@ -51,24 +48,20 @@ def emit(
     No name of the user's reaches the Cython source, so problems that differ only in names and
     in the numbers of their tables share one binary.
     """
-    groups: list[tuple[Scalar, ...]] = list(problem.groups)
-    kernels, coded = None, []
-    if pie is not None:
-        found = tabulate(pie.physical(pie.T), pie.physical(pie.A))
-        if sum(len(factor.monomials) for factor in found.factors) <= MOST_CODED:
-            coded, table = [_factor(factor) for factor in found.factors], np.zeros((0, 3, 0, 0))
-        else:
-            table = factor_table(found.factors)
-        kernels = KernelTables(len(groups), found.operators[0], found.operators[1], table)
-        groups.append(found.functions)
-    sums, written = formulas.write_groups(groups)
+    kernels, factors = (None, ()) if pie is None else kernel_tables(pie)
+    tables = [(split(rung.tables).tables, rung.scalars) for rung in problem.rungs]
     source = _render(
         "native.pyx",
         slots=len(problem.slots),
-        most_functions=max([1, *map(len, groups)]),
-        sums=sums,
-        groups=written,
-        factors=coded,
+        sdps=[
+            resolves.describe(number, resolve.Resolver(*pair))
+            for number, pair in enumerate(tables, 1)
+            if resolve.affordable(pair[0])
+        ],
+        corrections=resolve.CORRECTIONS,
+        slack=resolve.SLACK,
+        room=ROOM,
+        factors=[_factor(factor) for factor in factors] if kernels and kernels.coded else [],
     )
     return {
         "__init__.py": _render("__init__.py", **surface.description(problem)),

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from piec.codegen import store
 from piec.files import write_whole
-from piec.packaging.cache import digest, shelf
+from piec.packaging.cache import digest, keep, shelf, touch
 from piec.runtime.package import Package
 
 __all__ = ["Shortcut", "is_closed"]
@@ -81,10 +81,11 @@ class Shortcut:
         if self._note is not None:
             with suppress(OSError):
                 if (key := self._note.read_bytes()).isalnum():
+                    touch(self._note)
                     return store.fetch(key.decode(), name, progress)
         return None
 
     def record(self, cached: Package) -> None:
         # The spec may have been edited between the two times that it was read.
         if self._note is not None and self._note == self._locate():
-            write_whole(self._note, cached.path.name)
+            keep(self._note, lambda path: write_whole(path, cached.path.name))

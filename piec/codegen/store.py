@@ -10,7 +10,7 @@ from pathlib import Path
 
 from piec.errors import InputError
 from piec.packaging import folders, storage
-from piec.packaging.cache import digest, shelf
+from piec.packaging.cache import digest, keep, shelf, touch
 from piec.packaging.shelves import key
 from piec.runtime.package import Package
 
@@ -32,17 +32,16 @@ def fetch(key: str, name: str, progress: Progress) -> Package | None:
     found = folders.read_files(folder)
     with suppress(OSError):
         if (folder / _SEAL).read_bytes() == _seal(found):
+            touch(folder)
             return Package(folder, found, name, progress)
     return None
 
 
 def build(key: str, generated: storage.Files, name: str, progress: Progress) -> Package:
     """Put the package of these files in the cache. Its extension is built when first needed."""
-    package = Package(shelf("packages") / key, generated, name, progress)
-    # A full cache costs only time.
-    with suppress(InputError):
-        folders.publish(package.path, {**generated, _SEAL: _seal(generated)})
-    return package
+    folder, sealed = shelf("packages") / key, {**generated, _SEAL: _seal(generated)}
+    kept = keep(folder, lambda path: folders.publish(path, sealed))
+    return Package(kept or folder, generated, name, progress)
 
 
 def destination(output: str | os.PathLike[str] | None, name: str) -> Path | None:
@@ -61,6 +60,6 @@ def deliver(package: Package, folder: Path | None) -> Package:
     if folder is None:
         return package
     folders.check_writable(folder)
-    folders.publish(folder, package.files)
+    folders.publish(folder, package.files())
     importlib.invalidate_caches()
     return Package(folder, package.sources)

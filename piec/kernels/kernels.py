@@ -1,13 +1,15 @@
-"""The kernels of a PI operator, evaluated on arrays of points by a package's compiled code."""
+"""The kernels of a PI operator, evaluated on arrays of points."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import prod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval2d
 
 from piec.errors import InputError
 from piec.sdp.resources import require_memory
@@ -47,12 +49,14 @@ class Terms:
 class KernelTables:
     """T and A as a package stores them."""
 
-    #: The group of functions that their terms refer to.
-    group: int
+    #: The functions of the parameters that their terms refer to, as written by `dump_scalar`.
+    functions: tuple[Any, ...]
     T: Terms
     A: Terms
-    #: As from `factor_table`, or with a side of 0 where the factors are in the compiled code.
+    #: As from `factor_table`.
     factors: Floats
+    #: Whether the generated code holds the factors too, as formulas.
+    coded: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +72,8 @@ class Kernel:
     _terms: Terms
     _functions: Floats
     _factors: Floats
-    _routine: Callable[..., None]
+    #: Generated code, or None for NumPy. Given factors with a side of 0, it uses its own.
+    _routine: Callable[..., None] | None
     _entry: tuple[int, int] | None = None
 
     @property
@@ -121,7 +126,12 @@ class Kernel:
         out = np.zeros(shape)
         parts = np.array([_PARTS[name][0] for name in names], dtype=np.int64)
         side, size = self._factors.shape[-1], prod(unit.shape[1:])
-        self._routine(*self._chosen(names), parts, self._factors, side, unit, size, out)
+        terms, weights = self._chosen(names)
+        if self._routine is not None:
+            self._routine(terms, weights, parts, self._factors, side, unit, size, out)
+        elif size:
+            flat = unit.reshape(2, axes, size)
+            _add_terms(terms, weights, parts, self._factors, flat, out.reshape(-1, size))
         return out
 
     def _on_unit_box(self, points: Sequence[ArrayLike]) -> Floats:
@@ -159,6 +169,23 @@ class Kernel:
         return np.ascontiguousarray(np.column_stack([entry, terms.rows[:, 3:]])[kept]), weights[
             kept
         ]
+
+
+def _add_terms(
+    terms: Integers, weights: Floats, parts: Integers, factors: Floats, unit: Floats, out: Floats
+) -> None:
+    """Add each term (entry, factor, ...) to out[entry], as templates/kernels.pyx.j2 does."""
+
+    @lru_cache(maxsize=32)
+    def along(k: int, factor: int, part: int) -> Floats:
+        x, s = unit[:, k]
+        if part == _PARTS["green"][0]:
+            lower, upper = (along(k, factor, _PARTS[name][0]) for name in ("lower", "upper"))
+            return np.where(s <= x, lower, upper)
+        return np.asarray(polyval2d(2 * x - 1, 2 * s - 1, factors[factor, part]))
+
+    for (entry, *numbers), weight in zip(terms.tolist(), weights, strict=True):
+        out[entry] += weight * prod(along(k, n, parts[k]) for k, n in enumerate(numbers) if n >= 0)
 
 
 class Kernels(NamedTuple):

@@ -14,10 +14,15 @@ from piec.algebra.domain import Component
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Ratio, Scalar
 from piec.errors import LimitError
-from piec.kernels.kernels import Terms
+from piec.kernels.kernels import KernelTables, Terms
+from piec.pie.convert import Pie
+from piec.pie.serial import dump_scalar
 from piec.sdp.tables import Floats
 
-__all__ = ["Tabulated", "factor_table", "nearest", "parts", "tabulate"]
+__all__ = ["Tabulated", "factor_table", "kernel_tables", "nearest", "parts", "tabulate"]
+
+#: With more monomials than this, the factors of T and A are only data: unrolled, they build slowly.
+MOST_CODED = 200
 
 
 @dataclass(frozen=True)
@@ -97,3 +102,11 @@ def tabulate(*operators: Operator) -> Tabulated:
         variables = tuple(a.name for a in axes)
         listed.append(Terms(variables, operator.target, operator.source, table, np.array(weights)))
     return Tabulated((*ends, *functions), tuple(factors), tuple(listed))
+
+
+def kernel_tables(pie: Pie) -> tuple[KernelTables, Sequence[AxisOperator]]:
+    """T and A in the user's coordinates, and the factors that their terms refer to."""
+    found = tabulate(pie.physical(pie.T), pie.physical(pie.A))
+    (T, A), functions = found.operators, tuple(map(dump_scalar, found.functions))
+    coded = sum(len(factor.monomials) for factor in found.factors) <= MOST_CODED
+    return KernelTables(functions, T, A, factor_table(found.factors), coded), found.factors

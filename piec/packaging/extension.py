@@ -20,8 +20,9 @@ from types import ModuleType
 from piec.errors import ToolchainError
 from piec.files import write_whole
 from piec.packaging.cache import digest, keep, shelf, touch
+from piec.packaging.timings import stage
 
-__all__ = ["ABI", "FLAGS", "PREFIX", "Extension", "obtain"]
+__all__ = ["ABI", "FLAGS", "PREFIX", "Extension", "find", "obtain"]
 
 ABI = f"{sys.platform} {platform.machine()} {EXTENSION_SUFFIXES[0]}"
 #: Sums of twice the precision need every operation rounded as written.
@@ -60,17 +61,26 @@ def _candidates(name: str, folder: Path) -> Iterator[Path]:
         yield path
 
 
-def _find_or_build(
-    name: str, source: bytes, folder: Path, progress: Callable[[str], None] | None
-) -> Extension:
-    for path in _candidates(name, folder):
-        with suppress(ImportError, OSError):
-            return _load(name, path)
+def _name(source: bytes) -> str:
+    return PREFIX + digest(source, ABI, *FLAGS)
+
+
+def find(source: bytes, folder: Path) -> Extension | None:
+    """The extension of `source`, if this process, `folder` or the cache has it."""
+    if (name := _name(source)) not in _loaded:
+        for path in _candidates(name, folder):
+            with suppress(ImportError, OSError):
+                return _loaded.setdefault(name, _load(name, path))
+    return _loaded.get(name)
+
+
+def _build(name: str, source: bytes, progress: Callable[[str], None] | None) -> Extension:
     from piec.packaging.toolchain import compile_source
 
     if progress:
-        progress("compiling the extension")
-    binary = compile_source(name, source, FLAGS)
+        progress("compiling the generated code")
+    with stage("Cython and the C compiler"):
+        binary = compile_source(name, source, FLAGS)
     path = shelf("extensions") / _filename(name, binary)
     if not path.is_file() or path.read_bytes() != binary:
         path = keep(path, lambda place: write_whole(place, binary)) or path
@@ -83,8 +93,5 @@ def _find_or_build(
 
 def obtain(source: bytes, folder: Path, progress: Callable[[str], None] | None = None) -> Extension:
     """The extension of `source`: from this process, `folder`, the cache, or else the compiler."""
-    name = PREFIX + digest(source, ABI, *FLAGS)
-    with _locks.setdefault(name, threading.Lock()):
-        if name not in _loaded:
-            _loaded[name] = _find_or_build(name, source, folder, progress)
-        return _loaded[name]
+    with _locks.setdefault(name := _name(source), threading.Lock()):
+        return find(source, folder) or _loaded.setdefault(name, _build(name, source, progress))

@@ -15,7 +15,8 @@ def upgraded(document: dict[str, Any]) -> dict[str, Any]:
     groups = problem.pop("functions")
     problem["checks"] = [[*c, value] for c, value in zip(problem["checks"], groups[0], strict=True)]
     problem["rungs"] = [_rung(dict(rung), groups) for rung in problem["rungs"]]
-    return document | {"problem": problem}
+    # Its kernels' functions were only in its generated code, so they are tabulated again on use.
+    return document | {"problem": problem, "kernels": None}
 
 
 def _rung(rung: dict[str, Any], groups: list[Any]) -> dict[str, Any]:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import json
-from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from piec.errors import InputError
 from piec.files import write_whole
 from piec.lpi.problem import Rung
-from piec.packaging.cache import digest, shelf
+from piec.packaging.cache import digest, keep, shelf, touch
 from piec.packaging.extension import ABI
 from piec.packaging.storage import dump_rung, read_rung
 
@@ -42,12 +40,11 @@ class RungShelf:
         return shelf("rungs") / key([self._manifest, number])
 
     def load(self, number: int) -> Rung | None:
+        touch(path := self._path(number))
         try:
-            return read_rung(self._path(number).read_bytes())
+            return read_rung(path.read_bytes())
         except (OSError, ValueError):
             raise KeyError(number) from None
 
     def save(self, number: int, rung: Rung | None) -> None:
-        # A full cache costs only time.
-        with suppress(InputError):
-            write_whole(self._path(number), dump_rung(rung))
+        keep(self._path(number), lambda path: write_whole(path, dump_rung(rung)))

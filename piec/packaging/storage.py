@@ -45,7 +45,7 @@ _WIDE = {"b": np.bool_, "i": np.int64, "f": np.float64}
 @dataclass(frozen=True, eq=False)
 class Contents:
     problem: Problem
-    #: None for a user's own LPI.
+    #: None for a user's own LPI, and in format 1.
     kernels: KernelTables | None
     #: What was compiled, as JSON: enough to compile it for another analysis or level.
     request: dict[str, Any] | None

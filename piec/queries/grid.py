@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import csv
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress, product
 from math import isnan
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from piec.files import csv_text, replacing
+from piec import display
+from piec.files import csv_text, write_csv
 from piec.sdp.tables import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["Sweep"]
 
-_LABELS = {"decay": "decay rate", "hinf": "bound on the L2 gain", "h2": "bound on the H2 norm"}
-_COLUMNS = ("certified", "value", "error")
+_COLUMNS = ("certified", "value", "error", "verdict")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,17 @@ class Sweep:
     #: False at the points that Ctrl-C left unsolved.
     done: NDArray[np.bool_]
     #: Why each failed point failed, by its index. It counts as done, and as not certified.
-    errors: dict[tuple[int, ...], str] = field(default_factory=dict)
+    errors: dict[tuple[int, ...], str]
+    #: Where it is not certified and the eigenvalue estimate shows growth. That is no proof.
+    unstable: NDArray[np.bool_]
+    #: What the values are called.
+    quantity: str
+
+    @property
+    def verdicts(self) -> NDArray[np.str_]:
+        """At each point "certified", "probably unstable" or "undecided"."""
+        words = np.array(["undecided", "certified", "probably unstable"])
+        return words[self.certified + 2 * self.unstable]
 
     @property
     def interrupted(self) -> bool:
@@ -45,6 +58,10 @@ class Sweep:
     @property
     def summary(self) -> str:
         parts = [f"{self.certified.sum()} of {self.done.sum()} points certified"]
+        if unstable := self.unstable.sum():
+            parts.append(f"{unstable} probably unstable")
+        if undecided := self.done.sum() - self.certified.sum() - unstable - len(self.errors):
+            parts.append(f"{undecided} undecided")
         if self.errors:
             parts.append(f"{len(self.errors)} failed ({self.errors[min(self.errors)]})")
         if self.interrupted:
@@ -53,6 +70,18 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep over {', '.join(self.names)}: {self.summary}>"
+
+    def _repr_html_(self) -> str:
+        grid = [
+            f"{name}: {len(axis)} values from {axis.min():g} to {axis.max():g}"
+            for name, axis in zip(self.names, self.axes, strict=True)
+        ]
+        rows = {"Grid": grid, "Fixed": display.setting(self.fixed), "Verdicts": self.summary}
+        if len(values := self.value[np.isfinite(self.value)]):
+            rows[self.quantity[:1].upper() + self.quantity[1:]] = (
+                f"from about {values.min():.4g} to {values.max():.4g}"
+            )
+        return display.card(f"A sweep of the {self.analysis} analysis", rows)
 
     def rows(self) -> Iterator[tuple[tuple[float, ...], bool, float | None, str | None]]:
         """(point, certified, value, error) for each point done; the last name varies fastest."""
@@ -67,19 +96,18 @@ class Sweep:
             yield point, certified, None if isnan(value) else value, self.errors.get(index)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the `rows` in UTF-8, under the names and `certified`, `value` and `error`."""
-        names = [csv_text(name) + " (parameter)" * (name in _COLUMNS) for name in self.names]
-        with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow([*names, *_COLUMNS])
-            writer.writerows(
-                (*point, "true" if certified else "false", value, error and csv_text(error))
-                for point, certified, value, error in self.rows()
-            )
+        """Write the `rows` under the names and `certified`, `value`, `error` and `verdict`."""
+        names = [name + " (parameter)" * (name in _COLUMNS) for name in self.names]
+        pairs = zip(self.rows(), self.verdicts[self.done].tolist(), strict=True)
+        rows = (
+            (*point, "true" if certified else "false", value, error and csv_text(error), verdict)
+            for (point, certified, value, error), verdict in pairs
+        )
+        write_csv(path, [*names, *_COLUMNS], rows)
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw a curve for one parameter, or a map for two."""
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure | None:
+        """Draw a curve for one parameter, or a map for two. With no path, give the figure."""
         from piec.plotting import plots
 
-        label = _LABELS.get(self.analysis, "value")
-        plots.sweep(self.names, self.axes, self.certified, self.value, path, label)
+        answers = self.names, self.axes, self.certified, self.value
+        return plots.sweep(*answers, path, self.quantity, unstable=self.unstable)

@@ -1,135 +1,111 @@
 """Solve at every point of a grid: here, on threads, or on any executor.
 
-The grid is walked back and forth and cut into contiguous chunks, so that each solve starts from
-the certificate of a neighbour.
+Threads share one survey of the grid. Any other executor gets slabs of it, a survey each.
 """
 
 from __future__ import annotations
 
 import os
-import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, closing, contextmanager, suppress
 from fractions import Fraction
+from functools import partial
 from math import prod
 from numbers import Integral
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from piec.errors import InputError, PiecError, SolverError
+from piec.errors import InputError
 from piec.limits import MAX_GRID, require
+from piec.queries.engine import Engine
 from piec.queries.grid import Sweep
+from piec.queries.survey import CERTIFIED, OPEN, UNSTABLE, Chart, Survey, Task
 from piec.queries.values import number
 from piec.sdp.resources import one_thread
 from piec.sdp.solvers import find_solver
 from piec.sdp.tables import Floats, Integers
-
-if TYPE_CHECKING:
-    from piec.runtime.module import Module
 
 __all__ = ["Sweep", "sweep"]
 
 #: True for a bar, or a function of the points done and their total.
 Progress: TypeAlias = Callable[[int, int], object] | bool | None
 
-#: Chunks for each worker, so that all finish together; each chunk starts with a cold solve.
+#: Slabs for each worker, so that all finish together; each slab starts with cold solves.
 _SHARES = 8
-#: The workers assumed of an executor, the points of the longest chunk, and seconds between reports.
-_WORKERS, _LONGEST, _TICK = 4, 2000, 0.1
+#: The workers assumed of an executor, and the seconds between reports.
+_WORKERS, _TICK = 4, 0.1
 
 
-@dataclass(eq=False)
-class _Chunk:
-    """Some points, and the outcomes of those solved so far."""
-
-    names: tuple[str, ...]
-    points: Floats
-    outcomes: list[tuple[bool, float | None]] = field(default_factory=list)
-    errors: dict[int, PiecError] = field(default_factory=dict)
-
-    def fail(self, error: BaseException) -> None:
-        """Record the next point as failed, keeping no frame of the solve alive."""
-        cause = f"{type(error).__name__}: {error}"
-        known = type(error)(*error.args) if isinstance(error, PiecError) else SolverError(cause)
-        self.errors[len(self.outcomes)] = known
-        self.outcomes.append((False, None))
+def _in_turn(report: Callable[[], object], tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        task()
+        report()
 
 
-def _solve(
-    module: Module,
-    chunk: _Chunk,
-    values: dict[str, Any],
-    solver: str,
-    after: Callable[[], object] | None = None,
-) -> _Chunk:
-    """Fill in the chunk, and stop early if `after` returns true for a point."""
-    solve, names, record = module.solve, chunk.names, chunk.outcomes.append
-    # An executor that lost a worker runs the same chunk again.
-    for point in chunk.points[len(chunk.outcomes) :].tolist():
-        setting = values.copy()
-        setting.update(zip(names, point, strict=False))
-        try:
-            result = solve(setting, solver=solver)
-            record((result.certified, result.value))
-        except Exception as error:
-            chunk.fail(error)
-        if after is not None and after():
-            break
-    return chunk
-
-
-def _distribute(
-    executor: Executor,
-    module: Module,
-    chunks: list[_Chunk],
-    options: tuple[dict[str, Any], str],
-    report: Callable[[int], object],
-) -> None:
-    """Solve the chunks on `executor`. Threads fill them in place, and others send them back."""
-    stop = threading.Event()
-    after = stop.is_set if isinstance(executor, ThreadPoolExecutor) else None
-    pending: dict[Future[_Chunk], int] = {}
-    finished: SimpleQueue[Future[_Chunk]] = SimpleQueue()
+def _as_they_end(
+    executor: Executor, report: Callable[[], object], tasks: Sequence[Task]
+) -> Generator[tuple[int, Future[Any]], None, None]:
+    """Each task's number and future. Leaving early cancels those that have not started."""
+    pending: dict[Future[Any], int] = {}
+    finished: SimpleQueue[Future[Any]] = SimpleQueue()
     try:
-        for k, chunk in enumerate(chunks):
-            pending[future := executor.submit(_solve, module, chunk, *options, after)] = k
+        for k, task in enumerate(tasks):
+            pending[future := executor.submit(task)] = k
             future.add_done_callback(finished.put)
         while pending:
-            try:
-                k = pending.pop(future := finished.get(timeout=_TICK))
-                chunks[k] = future.result()
-            except Empty:
-                pass
-            except Exception as error:
-                while len(chunks[k].outcomes) < len(chunks[k].points):
-                    chunks[k].fail(error)
-            report(sum(len(chunk.outcomes) for chunk in chunks))
+            with suppress(Empty):
+                future = finished.get(timeout=_TICK)
+                yield pending.pop(future), future
+            report()
     finally:
-        stop.set()
-        for future, k in pending.items():
-            if not future.cancel() and future.done() and future.exception() is None:
-                chunks[k] = future.result()
+        for future in pending:
+            future.cancel()
 
 
-def _in_turn(
-    module: Module,
-    chunks: list[_Chunk],
-    options: tuple[dict[str, Any], str],
-    report: Callable[[int], object],
+def _on_threads(pool: Executor, report: Callable[[], object], tasks: Sequence[Task]) -> None:
+    with closing(_as_they_end(pool, report, tasks)) as ended:
+        for _, future in ended:
+            future.result()
+
+
+def _surveyed(engine: Engine, slab: Chart, values: Mapping[str, Any], solver: str) -> Chart:
+    Survey(engine, slab, values, solver).fill(partial(_in_turn, lambda: None))
+    return slab
+
+
+def _on_workers(
+    executor: Executor,
+    report: Callable[[], object],
+    chart: Chart,
+    survey: Callable[[Chart], Chart],
+    count: int,
 ) -> None:
-    done = 0
-
-    def count() -> None:
-        nonlocal done
-        report(done := done + 1)
-
-    for chunk in chunks:
-        _solve(module, chunk, *options, count)
+    """Cut the chart across its longest axis, and have each slab surveyed."""
+    across = int(np.argmax(chart.status.shape))
+    length = chart.status.shape[across]
+    parts = np.array_split(np.arange(length), min(length, count))
+    slabs = [
+        Chart.blank(
+            chart.names, tuple(a[part] if k == across else a for k, a in enumerate(chart.axes))
+        )
+        for part in parts
+    ]
+    for k, future in _as_they_end(executor, report, [partial(survey, slab) for slab in slabs]):
+        try:
+            slab = future.result()
+        except Exception as error:
+            for index in np.ndindex((slab := slabs[k]).status.shape):
+                slab.fail(index, error)
+        for index, failure in slab.errors.items():
+            chart.errors[*index[:across], int(parts[k][index[across]]), *index[across + 1 :]] = (
+                failure
+            )
+        place = (*[slice(None)] * across, slice(parts[k][0], parts[k][-1] + 1))
+        chart.value[place], chart.status[place] = slab.value, slab.status
 
 
 @contextmanager
@@ -165,34 +141,37 @@ def _axes(grid: Mapping[str, Any]) -> tuple[Floats, ...]:
     return tuple(axes)
 
 
-def _walk(shape: tuple[int, ...]) -> Integers:
-    """The flat indices of a grid, in an order in which each is a neighbour of the last."""
-    order = np.zeros(1, np.int64)
-    for size in shape:
-        rows = order[:, None] * size + np.arange(size)
-        rows[1::2] = rows[1::2, ::-1].copy()
-        order = rows.ravel()
-    return order
-
-
-def _gather(chunks: list[_Chunk], parts: list[Integers], found: Sweep) -> None:
-    """Put the outcomes in their places. If every point failed, the first failure is raised."""
-    for chunk, part in zip(chunks, parts, strict=True):
-        outcomes = np.array(chunk.outcomes[:], dtype=float).reshape(-1, 2)
-        places = part[: len(outcomes)]
-        found.done.flat[places] = True
-        found.certified.flat[places], found.value.flat[places] = outcomes.T
-        for k, error in chunk.errors.copy().items():
-            if k < len(places):
-                found.errors[tuple(map(int, np.unravel_index(part[k], found.done.shape)))] = str(
-                    error
-                )
-    if len(found.errors) == found.done.size:
-        raise chunks[0].errors[0]
+def _found(
+    engine: Engine, chart: Chart, places: Sequence[Integers], fixed: dict[str, float]
+) -> Sweep:
+    """The answers in the order of the user's values. If every point failed, the first is raised."""
+    errors = chart.errors.copy()
+    if len(errors) == chart.status.size:
+        raise errors[min(errors)]
+    status, value = chart.status[np.ix_(*places)], chart.value[np.ix_(*places)]
+    failed = np.zeros(chart.status.shape, bool)
+    for index in errors:
+        failed[index] = True
+    messages = {
+        tuple(index): str(errors[tuple(place[k] for place, k in zip(places, index, strict=True))])
+        for index in np.argwhere(failed[np.ix_(*places)]).tolist()
+    }
+    return Sweep(
+        analysis=engine.problem.analysis,
+        names=chart.names,
+        axes=tuple(map(np.take, chart.axes, places)),
+        fixed=fixed,
+        certified=status == CERTIFIED,
+        value=value,
+        done=status != OPEN,
+        errors=messages,
+        unstable=status == UNSTABLE,
+        quantity=engine.description.quantity,
+    )
 
 
 def sweep(
-    module: Module,
+    module: Engine,
     grid: Mapping[str, Any],
     executor: Executor | None = None,
     *,
@@ -224,29 +203,28 @@ def sweep(
         if slot.public and slot.name not in names
     }
 
-    shape = tuple(map(len, axes))
-    order = _walk(shape)
-    # Each thread has its own workspace, and those beyond the cores gain nothing by it.
-    jobs = min(jobs, max(2, os.cpu_count() or jobs)) if executor is None else max(jobs, _WORKERS)
-    count = _SHARES * jobs
-    parts = np.array_split(order, min(order.size, max(count, -(-order.size // _LONGEST))))
-    chunks = [
-        _Chunk(names, np.column_stack([*map(np.take, axes, np.unravel_index(part, shape))]))
-        for part in parts
-    ]
+    ascending, places = zip(*(np.unique(axis, return_inverse=True) for axis in axes), strict=True)
+    chart = Chart.blank(names, ascending)
     try:
         with ExitStack() as stack:
-            report = stack.enter_context(_reporter(progress, order.size))
+            tell = stack.enter_context(_reporter(progress, total := prod(map(len, axes))))
+
+            def report() -> None:
+                if progress:
+                    tell(int(np.count_nonzero(chart.status)) * total // chart.status.size)
+
             if executor is None and jobs > 1:
-                stack.enter_context(one_thread)
-                executor = stack.enter_context(ThreadPoolExecutor(jobs, "piec-sweep"))
-            if executor is None:
-                _in_turn(module, chunks, (values, solver), report)
+                # Each thread has its own workspace, and those beyond the cores gain nothing by it.
+                threads = min(jobs, max(2, os.cpu_count() or jobs))
+                executor = stack.enter_context(ThreadPoolExecutor(threads, "piec-sweep"))
+            if executor is None or isinstance(executor, ThreadPoolExecutor):
+                if executor is not None:
+                    stack.enter_context(one_thread)
+                run = partial(_on_threads, executor) if executor else _in_turn
+                Survey(module, chart, values, solver).fill(partial(run, report))
             else:
-                _distribute(executor, module, chunks, (values, solver), report)
+                survey = partial(_surveyed, module, values=values, solver=solver)
+                _on_workers(executor, report, chart, survey, _SHARES * max(jobs, _WORKERS))
     except KeyboardInterrupt:
         warnings.warn("the sweep was interrupted; it holds the points so far", stacklevel=3)
-    blank = np.zeros(shape, bool), np.full(shape, np.nan), np.zeros(shape, bool)
-    found = Sweep(module.problem.analysis, names, axes, fixed, *blank)
-    _gather(chunks, parts, found)
-    return found
+    return _found(module, chart, places, fixed)

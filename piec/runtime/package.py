@@ -6,26 +6,33 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from piec.algebra.scalars import Ratio, evaluate
 from piec.errors import InputError, OperatorError, ToolchainError
-from piec.kernels.kernels import Kernel, Kernels
+from piec.kernels.kernels import Kernel, Kernels, KernelTables
 from piec.lpi.rungs import Draft, Rungs
-from piec.packaging import folders, storage
-from piec.packaging.cache import digest, shelf
-from piec.packaging.extension import Extension, obtain
+from piec.packaging import extension, folders, storage
+from piec.packaging.cache import digest, keep, shelf
 from piec.packaging.request import Request
 from piec.packaging.shelves import RungShelf
+from piec.pie.serial import read_scalar
 from piec.runtime.module import Module
 
 if TYPE_CHECKING:
     from piec.algebra.operator import Operator
+    from piec.kernels.resolve import Resolver, Routine
 
 __all__ = ["Package", "install", "load"]
+
+#: From this many points times unknowns, a sweep saves more by generated code than its build takes.
+_PAYS = 2e8
 
 
 class Package(Module):
@@ -58,46 +65,69 @@ class Package(Module):
         pie = prepare(request.system, self.description)
         return drafts(pie, self.description, request.level, self._progress)
 
-    @cached_property
-    def _extension(self) -> Extension:
-        return obtain(self.sources[storage.SOURCE], self.path, self._progress)
+    def _extension(self, build: bool = False) -> extension.Extension | None:
+        """The generated code if it is already built. All that it does, NumPy can do too."""
+        source = self.sources[storage.SOURCE]
+        if build:
+            return extension.obtain(source, self.path, self._progress)
+        return extension.find(source, self.path)
+
+    def routine(self, resolver: Resolver, points: int) -> Routine | None:
+        """The generated re-solve for a sweep of so many points, if it is at hand or will pay."""
+        key = digest(*resolver.signature)
+        if key.encode() in self.sources[storage.SOURCE]:
+            with suppress(ToolchainError):
+                if built := self._extension(points * resolver.tables.columns > _PAYS):
+                    routine: Routine = built.module.RESOLVES[key]
+                    return routine
+        return None
 
     @property
     def request(self) -> dict[str, Any] | None:
         """The system, analysis and level that were compiled; None for a user's own LPI."""
         return self._contents.request
 
+    def files(self, build: bool = True) -> storage.Files:
+        """All that its folder holds, with the binary for this Python unless that needs a build."""
+        built = self._extension(build)
+        return {**self.sources, built.filename: built.binary} if built else self.sources
+
     @cached_property
-    def files(self) -> storage.Files:
-        """All that its folder holds, with the binary for this Python."""
-        return {**self.sources, self._extension.filename: self._extension.binary}
+    def _kernel_tables(self) -> KernelTables:
+        if self.problem.form is None:
+            raise InputError("this package holds an LPI and no PDE, so it has no T and A")
+        if self._contents.kernels is not None:
+            return self._contents.kernels
+        from piec.kernels.tabulate import kernel_tables
+        from piec.lpi.plan import prepare
+
+        tables, _ = kernel_tables(prepare(self.problem.system, self.description))
+        return replace(tables, coded=False)
 
     def kernels(self, values: Mapping[str, Any] | None = None, /, **keywords: Any) -> Kernels:
         """T and A of the PIE at these parameter values, in the user's coordinates."""
-        tables, native = self._contents.kernels, self._extension.module
-        if tables is None:
-            raise InputError("this package holds an LPI and no PDE, so it has no T and A")
-        operators = tables.T, tables.A
-        last = max(terms.rows[:, 2].max(initial=0) for terms in operators)
-        functions = np.empty(last + 1)
-        point = self.values({**(values or {}), **keywords})
-        native.assemble(tables.group, np.array([float(p) for p in point]), None, functions)
-        return Kernels(*(Kernel(t, functions, tables.factors, native.kernel) for t in operators))
+        from piec.kernels.tabulate import nearest
+
+        tables, point = self._kernel_tables, self.values(self.parameters.named(values, keywords))
+        functions = np.array([nearest(evaluate(read_scalar(c), point)) for c in tables.functions])
+        built = self._extension()
+        factors = np.zeros((0, 3, 0, 0)) if built and tables.coded else tables.factors
+        routine = built.module.kernel if built else None
+        return Kernels(*(Kernel(t, functions, factors, routine) for t in (tables.T, tables.A)))
 
     def evaluator(self, operator: Operator) -> Kernel:
         """The kernels of any operator that holds no parameter."""
-        from piec.algebra.scalars import Ratio
         from piec.kernels.tabulate import factor_table, nearest, tabulate
 
         found = tabulate(operator)
         numbers = [nearest(c) for c in found.functions if not isinstance(c, Ratio)]
         if len(numbers) < len(found.functions):
             raise OperatorError("the operator depends on parameters; give them values first")
-        routine = self._extension.module.kernel
+        routine = built.module.kernel if (built := self._extension()) else None
         return Kernel(found.operators[0], np.array(numbers), factor_table(found.factors), routine)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.name, tuple(self.files.items()))
+        return _restore, (self.name, tuple(self.files(build=False).items()))
 
 
 @lru_cache(maxsize=8)
@@ -105,17 +135,13 @@ def _restore(name: str, listed: tuple[tuple[str, bytes], ...]) -> Package:
     """A pickled package, in this machine's cache. A worker opens each only once."""
     files = dict(listed)
     folder = shelf("packages") / digest(*(part for pair in listed for part in pair))
-    folders.publish(folder, files)
-    return Package(folder, files, name)
+    return Package(keep(folder, lambda path: folders.publish(path, files)) or folder, files, name)
 
 
 def load(
     folder: str | os.PathLike[str], *, progress: Callable[[str], None] | None = None
 ) -> Package:
-    """Open a generated package, whatever its folder is called.
-
-    If it has no binary for this Python, one is built into the cache.
-    """
+    """Open a generated package, whatever its folder is called."""
     path = Path(os.path.abspath(folder))
     if not folders.is_generated(path):
         problem = "is not a package that piec generated" if path.exists() else "does not exist"

@@ -1,4 +1,4 @@
-"""Generated kernels, against closed forms and against SymPy."""
+"""Kernels, generated and in NumPy, against closed forms and against SymPy."""
 
 from functools import cache
 from itertools import product
@@ -21,6 +21,7 @@ from piec.lpi.problem import Problem, Slot
 from piec.packaging.cache import digest
 from piec.pie.convert import convert
 from piec.pie.serial import dump_system
+from piec.runtime.package import Package
 
 
 def plate():
@@ -73,8 +74,15 @@ def built(make):
     system = normalise(make())
     slots = tuple(Slot(p.name, str(p.default)) for p in system.parameters)
     pie = convert(system)
-    files = emit(Problem("stability", slots, ((),), (), (), dump_system(system)), pie)
+    files = emit(Problem("stability", slots, (), (), dump_system(system)), pie)
     return pie, store.build(digest(*files.values()), files, make.__name__, None)
+
+
+@pytest.fixture(autouse=True, params=["NumPy", "generated"])
+def route(request, monkeypatch):
+    extension = Package._extension
+    generated = request.param == "generated"
+    monkeypatch.setattr(Package, "_extension", lambda p: extension(p, True) if generated else None)
 
 
 def green(x, s):

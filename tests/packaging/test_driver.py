@@ -1,6 +1,7 @@
 """The driver, the cache, and the packages that they write."""
 
 import importlib
+import pickle
 import runpy
 import subprocess
 import sys
@@ -9,16 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from flint import fmpq
+from uncompiled import uncompiled
 
 import piec
-from piec.algebra.scalars import evaluate
 from piec.codegen.shortcut import is_closed
 from piec.driver import open_target
-from piec.errors import InputError
+from piec.errors import InputError, ToolchainError
 from piec.frontend.loader import load
-from piec.frontend.normalise import normalise
-from piec.lpi.plan import plan, prepare
+from piec.packaging.timings import recording
 
 PACKAGES = Path(__file__).parents[1] / "packages"
 SPEC = PACKAGES / "heat.py"
@@ -36,28 +35,26 @@ def heat(parameter="r", state="u", variable="x", default=5):
     return model
 
 
-def test_generated_assembly_equals_the_exact_tables():
-    model = piec.Model()
-    length, h, r = (model.parameter(name, 1) for name in "Lhr")
-    x = model.space("x", 0, length)
-    u = model.state("u", x)
-    model.equation(u.diff(model.time), u.diff(x, 2) + r * x * u)
-    model.boundary(u.subs(x, 0), 0)
-    model.boundary((u.diff(x) + h * u).subs(x, length), 0)
-    package = build(model, level=2)
-    problem = plan(prepare(normalise(model), "stability"), "stability", 2)
-    point = [fmpq(7, 4), fmpq(3, 8), fmpq(-5, 2)]
-    assert len(problem.rungs) == len(package.problem.rungs) > 0
-    for rung, stored in zip(problem.rungs, package.problem.rungs, strict=True):
-        tables = rung.tables
-        for name, value in vars(tables).items():
-            np.testing.assert_array_equal(getattr(stored.tables, name), value, strict=True)
-        dense = np.zeros((tables.coefficients, tables.rows * tables.columns))
-        dense[tables.coefficient, tables.row * tables.columns + tables.column] = tables.value
-        exact = np.array([float(evaluate(c, point)) for c in problem.scalars[rung.group]])
-        out = np.empty(dense.shape[1])
-        package._extension.module.assemble(rung.group, np.array(point, float), dense, out)
-        assert (abs(out - exact @ dense) <= 1e-14 * (abs(exact) @ abs(dense))).all()
+def test_stored_tables_equal_fresh_ones(tmp_path):
+    stored = piec.load(build(SPEC, output=tmp_path).path).problem.rungs
+    fresh = list(uncompiled(heat(), level=0).climber.rungs)
+    assert len(stored) == len(fresh) > 0
+    for one, other in zip(stored, fresh, strict=True):
+        for name, value in vars(other.tables).items():
+            np.testing.assert_array_equal(getattr(one.tables, name), value, strict=True)
+
+
+def test_only_a_written_package_waits_for_the_compiler(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    model = heat()
+    model.parameter("spare", 1)
+    with recording() as seconds:
+        package = pickle.loads(pickle.dumps(build(model)))
+    assert "reading the spec" in seconds and min(seconds.values()) >= 0
+    assert package.sweep({"r": np.linspace(0, 9, 100)}).certified.all()
+    assert package.kernels().T[0, 0](0.25, 0.5) == pytest.approx(-0.125)
+    with pytest.raises(ToolchainError, match="no C compiler"):
+        build(model, output=tmp_path)
 
 
 def test_the_cache_is_keyed_by_content():

@@ -1,5 +1,6 @@
 """Builds under the faults that users of similar tools have met."""
 
+import errno
 import json
 import os
 import pickle
@@ -72,7 +73,7 @@ def test_concurrent_compiles_in_a_path_with_spaces_and_accents(tmp_path, package
 
 
 def test_two_packages_published_at_once_leave_one_whole(tmp_path):
-    versions = [build(SPEC, analysis).files for analysis in ("stability", "bounded")]
+    versions = [build(SPEC, analysis).files() for analysis in ("stability", "bounded")]
     with ThreadPoolExecutor(2) as pool:
         for _ in range(20):
             list(pool.map(folders.publish, [tmp_path / "heat"] * 2, versions))
@@ -181,13 +182,25 @@ def test_a_damaged_package_says_so_and_a_compile_mends_it(package, name):
     assert piec.load(package.path).solve().certified
 
 
-def test_a_package_for_another_python_is_rebuilt_into_the_cache(tmp_path, package):
+def test_a_package_for_another_python_works_and_is_left_as_it_is(tmp_path, package):
     (binary,) = package.path.glob("_piec_*")
     binary.rename(binary.with_name(f"_piec_{'0' * 20}.{'0' * 12}.so"))
     before = contents(package.path)
-    finish(start(f"from generated import heat as m; {SOLVE}", tmp_path))
+    code = f"from generated import heat as m; {SOLVE}; m.kernels().T(0, 1)"
+    finish(start(code, tmp_path, **NO_COMPILER))
     assert contents(package.path) == before
-    assert len(os.listdir(tmp_path / "cache" / "extensions")) == 1
+
+
+def test_a_full_cache_loses_no_compile(tmp_path, monkeypatch):
+    def write_bytes(path, content, write=Path.write_bytes):
+        if path.is_relative_to(tmp_path / "cache"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(path, content)
+
+    monkeypatch.setenv("PIEC_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(Path, "write_bytes", write_bytes)
+    with pytest.warns(RuntimeWarning, match="PIEC_CACHE"):
+        assert build(SPEC, output=tmp_path).solve().certified
 
 
 def test_a_newer_format_is_refused(package):

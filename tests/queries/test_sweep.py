@@ -15,7 +15,7 @@ import pytest
 
 import piec
 from piec.errors import InputError, LimitError, SolverError
-from piec.runtime.module import Module
+from piec.queries.engine import Engine
 
 ROD = Path(__file__).parents[1] / "packages" / "rod.py"
 GRID = {"r": np.linspace(0, 20, 11), "diffusion": [0.5, 1, 1.5, 2]}
@@ -31,28 +31,28 @@ def rod():
 def watch(monkeypatch):
     """Calls a function with the values of each solve, before it runs."""
 
-    def watch(function, solve=Module.solve):
-        def watched(self, values, **options):
+    def watch(function, check=Engine.values):
+        def watched(self, values):
             function(values)
-            return solve(self, values, **options)
+            return check(self, values)
 
-        monkeypatch.setattr(Module, "solve", watched)
+        monkeypatch.setattr(Engine, "values", watched)
 
     return watch
 
 
 class Remote(Executor):
-    """Runs each task at once on a copy of its arguments, and loses the task number `lost`."""
+    """Runs each task at once on a copy of it, and loses the task number `lost`."""
 
     def __init__(self, lost=None):
         self.lost, self.count = lost, 0
 
-    def submit(self, function, *arguments):
+    def submit(self, task):
         future, self.count = Future(), self.count + 1
         if self.count == self.lost:
             future.set_exception(ConnectionError("the worker died"))
         else:
-            future.set_result(function(*pickle.loads(pickle.dumps(arguments))))
+            future.set_result(pickle.loads(pickle.dumps(task))())
         return future
 
 
@@ -74,11 +74,55 @@ def test_gains_and_fixed_values():
     assert found.fixed == {"r": 6} and np.isnan(found.value).tolist() == [True, False, False]
 
 
-def test_each_point_is_a_neighbour_of_the_last(rod, watch):
-    seen = []
-    watch(lambda values: seen.append((values["r"], values["diffusion"])))
-    rod.sweep({"r": range(5), "diffusion": range(1, 21)}, Remote())
-    assert len(set(seen)) == 100 and (abs(np.diff(seen, axis=0)).sum(axis=1) == 1).all()
+def test_few_points_are_solved_and_the_values_may_come_in_any_order(rod, watch):
+    seen, r = [], np.random.default_rng(0).permutation(np.r_[np.linspace(0, 20, 2000), 0, 20])
+    watch(seen.append)
+    found = rod.sweep({"r": r})
+    assert len(seen) < 50
+    assert (found.verdicts == np.where(r < pi**2, "certified", "probably unstable")).all()
+
+
+def test_interpolated_gains_are_bounds_and_tight(watch):
+    seen, r = [], np.linspace(0.01, 6, 150)
+    watch(seen.append)
+    found = piec.compile(ROD, "hinf", level=0).sweep({"r": r})
+    excess = found.value / ((2 * np.tan(r**0.5 / 2) / r**0.5 - 1) / r) - 1
+    assert len(seen) < 50 and excess.min() > 0 and excess.max() < 1e-3
+
+
+def scalar(rate, **defaults):
+    """X' = rate(parameters) X."""
+    model = piec.Model()
+    state, parameters = model.state("X"), [model.parameter(*pair) for pair in defaults.items()]
+    model.equation(state.diff(model.time), rate(*parameters) * state)
+    return piec.compile(model)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_narrow_window_on_a_plateau_is_found(sign):
+    def rate(p):
+        return sign * (1 - 2 / (1 + 10**6 * (10 * p - 33) ** 2))
+
+    p = np.arange(1001) / 100
+    assert (scalar(rate, p=1).sweep({"p": p}).certified == (rate(p) < 0)).all()
+
+
+def test_a_degenerate_point_between_certified_ones_fails():
+    found = scalar(lambda p: -1 / p**2, p=1).sweep({"p": np.arange(-30, 70) / 10})
+    assert list(found.errors) == [(30,)] and found.certified.sum() == 99
+
+
+def test_three_verdicts_in_the_table_the_card_and_the_map(tmp_path):
+    found = scalar(lambda p: p, p=-1).sweep({"p": [-1, 0, 1]})
+    assert found.summary == "1 of 3 points certified; 1 probably unstable; 1 undecided."
+    assert found.summary in found._repr_html_() and found.plot().axes
+    replace(found, names=("λ",)).to_csv(tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text("utf-8").splitlines() == [
+        "\ufeffλ,certified,value,error,verdict",
+        "-1.0,true,,,certified",
+        "0.0,false,,,undecided",
+        "1.0,false,,,probably unstable",
+    ]
 
 
 @pytest.mark.parametrize("executor", [None, Remote()])
@@ -89,7 +133,10 @@ def test_a_failed_point_keeps_the_rest(rod, watch, executor, tmp_path):
     assert list(found.errors) == [(1,)] and "ZeroDivisionError" in found.summary
     found.to_csv(tmp_path / "t.csv")
     lines = (tmp_path / "t.csv").read_text().splitlines()
-    assert lines[:2] == ["r,certified,value,error", "1.0,true,,"] and "ZeroDiv" in lines[2]
+    assert (
+        lines[:2] == ["r,certified,value,error,verdict", "1.0,true,,,certified"]
+        and "ZeroDiv" in lines[2]
+    )
 
 
 def test_a_lost_chunk_keeps_the_rest(rod):
@@ -119,8 +166,8 @@ def test_ctrl_c_keeps_the_points_so_far(rod, jobs):
 def test_names_stay_text_in_the_table(rod, tmp_path):
     found = rod.sweep({"r": [1], "diffusion": [2]})
     replace(found, names=('=λ,"1"', "value")).to_csv(tmp_path / "t.csv")
-    header = next(csv.reader((tmp_path / "t.csv").read_text(encoding="utf-8").splitlines()))
-    assert header == ['\'=λ,"1"', "value (parameter)", "certified", "value", "error"]
+    header = next(csv.reader((tmp_path / "t.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert header == ['\'=λ,"1"', "value (parameter)", "certified", "value", "error", "verdict"]
 
 
 def test_pools_of_threads_and_processes(rod):
@@ -152,7 +199,7 @@ def test_dask_workers_need_no_shared_disk_and_no_compiler(rod, tmp_path):
         for executor in (client.get_executor(), client):
             found = rod.sweep(GRID, executor)
             assert not found.errors and (found.certified == TRUTH).all()
-    assert len(list(tmp_path.glob("caches/*/packages/*/_piec_*"))) == 2
+    assert len(list(tmp_path.glob("caches/*/packages/*/problem.json"))) == 2
 
 
 @pytest.mark.parametrize(
