@@ -103,6 +103,22 @@ def _earliest(matrix: _Matrix, order: Integers, count: int) -> Integers:
         count = 2 * count + 1
 
 
+def _peeled(matrix: Sparse, leading: NDArray[np.bool_]) -> tuple[Integers, NDArray[np.bool_]]:
+    """Rows that have a leading column to themselves, and flags for the entries of the other rows.
+
+    Such a row is in every basis, and in no dependence. Taking it away may leave more of them.
+    """
+    (rows, row), column = renumbered(matrix.row), renumbered(matrix.column)[1]
+    left = np.ones(len(rows), dtype=bool)
+    row_of, column = row[leading], column[leading]
+    while True:
+        before = left.sum()
+        left[row_of[np.bincount(column)[column] == 1]] = False
+        if before - left.sum() <= before / 20:
+            return rows[~left], left[row]
+        row_of, column = row_of[left[row_of]], column[left[row_of]]
+
+
 def _basis(part: Sparse, first: Integers | None = None, in_order: bool = False) -> Integers:
     """A basis of the rows of a matrix with some entries."""
     if part.row.min() == part.row.max():
@@ -125,25 +141,30 @@ def independent_rows(
 
     It holds the rows `first` if they are independent. With `in_order` it is the earliest basis.
     """
-    return _sorted([_basis(part, first, in_order) for part in matrix.components()])
+    peeled, rest = _peeled(matrix, np.ones(len(matrix.row), dtype=bool))
+    return _sorted([peeled, *(_basis(p, first, in_order) for p in matrix[rest].components())])
 
 
-def eliminate(matrix: Sparse, leading: NDArray[np.bool_]) -> tuple[Integers, Sparse]:
+def eliminate(matrix: Sparse, leading: NDArray[np.bool_]) -> tuple[Integers, Integers, Sparse]:
     """Block elimination of [F V], where F holds the entries marked `leading`.
 
-    Returns rows B that are a basis for F, and L: other rows, each less the combination of B that
-    clears F. B and L span all rows, so B and a basis for L are a basis for [F V]. Only rows that
-    F connects are combined, which is cheap even if V connects them all.
+    Returns rows B that are a basis for F, the rows that complete them to a basis for [F V], and
+    L: those rows, each less the combination of B that clears F. Only rows that F connects are
+    combined, which is cheap even if V connects them all.
     """
-    bases, remainders = [], []
-    for part, in_f in _connected_by(matrix, leading):
+    peeled, rest = _peeled(matrix, leading)
+    bases, remainders = [peeled], []
+    for part, in_f in _connected_by(matrix[rest], leading[rest]):
         if not in_f.any():
             remainders.append(part)
             continue
         bases.append(basis := _basis(part[in_f]))
         if not in_f.all() and len(others := np.setdiff1d(_basis(part, basis), basis)):
             remainders.append(_remainder(part[in_f], part[~in_f], basis, others))
-    return _sorted(bases), Sparse.joined(remainders)
+    remainder = Sparse.joined(remainders)
+    # Rows with nothing in F come first, since no cancellation has cost them any accuracy.
+    others = independent_rows(remainder, np.setdiff1d(remainder.row, matrix.row[leading]))
+    return _sorted(bases), others, remainder.on_rows(others)
 
 
 def _connected_by(

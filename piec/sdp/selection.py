@@ -51,13 +51,10 @@ def select(
     fixed = np.arange(width) < gram
     fixed[stacked.column[stacked.column >= width] % width] = False
     fixed = _worth_fixing(stacked.row, stacked.column % width, blocks, fixed)
-    on_fixed = fixed[stacked.column % width]
-    upper, remainder = eliminate(stacked, on_fixed)
-    # Rows with no fixed entry come first, since no cancellation has cost them any accuracy.
-    lower = independent_rows(remainder, np.setdiff1d(remainder.row, stacked.row[on_fixed]))
+    upper, lower, remainder = eliminate(stacked, fixed[stacked.column % width])
     lower_rank = len(lower)
     if len(generic) > 1:
-        lower_rank = len(independent_rows(at_generic_point(remainder.on_rows(lower))))
+        lower_rank = len(independent_rows(at_generic_point(remainder)))
     kept = stacked.on_rows(np.concatenate([upper, lower]))
     coefficient, column = np.divmod(kept.column, width)
     return Tables(
