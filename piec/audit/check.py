@@ -2,7 +2,7 @@
 
 With u_t taken from the equations, the leaf claims for all such u and w, throughout its box,
 
-    dV/dt + 2 (shift - growth) V + S + |z|^2 = gain^2 |w|^2.
+    dV/dt + 2 (shift - growth) V + S + 2 (facts) + |z|^2 = gain^2 |w|^2.
 
 Both sides are polynomials in the coefficients of u and w and in the parameters. If they differ,
 they almost surely differ at a random point (Schwartz and Zippel).
@@ -17,6 +17,7 @@ from typing import TypeAlias
 from flint import fmpq_mpoly_ctx
 
 from piec.audit.arithmetic import Json, Number, Rationals, Residues, Table
+from piec.audit.facts import holds_on_samples, weighted_fact
 from piec.audit.forms import Atoms, gram_form, matrix, mean_product, reach, symmetric
 from piec.audit.pde import Fields, Pde, all_fields, expressions, rise
 from piec.audit.sampling import Sampler
@@ -61,17 +62,18 @@ def _random_point(system: Json, box: Ends, numbers: Residues) -> tuple[list[Numb
     return point, weights
 
 
-def _sizes(system: Json, basis: Json) -> tuple[list[int], list[int]]:
+def _sizes(system: Json, basis: Json, multipliers: Json = ()) -> tuple[list[int], list[int]]:
     """Along each axis: how many powers the random polynomials hold, and how many their images."""
     blocks = [*basis["lyapunov"], *basis["slack"], {"atoms": basis["lift"]}]
+    sides = [side for m in multipliers for pair in m["pairs"] for side in pair]
+    degree = max((multiplier["degree"] for multiplier in multipliers), default=0)
     counts, sizes, spare = [], [], 3 if len(system["axes"]) < 3 else 1
     for k in range(len(system["axes"])):
         order = max(field["orders"][k] for field in all_fields(system))
         needed, raised = reach(blocks, k)
         counts.append(order + max(order, needed, 2) + rise(system["conditions"], k) + spare)
-        sizes.append(
-            counts[k] + rise(expressions(system), k) + raised + max(system.get("measure", [0]))
-        )
+        raised = max(raised, degree) + max(system.get("measure", [0]))
+        sizes.append(counts[k] + rise([*expressions(system), *sides], k) + raised)
     return counts, sizes
 
 
@@ -87,7 +89,7 @@ def _test_identities(system: Json, leaf: Json, box: Ends) -> None:
     numbers, basis = Residues(), leaf["basis"]
     constants = {name: numbers.number(c) for name, c in leaf["constants"].items()}
     point, weights = _random_point(system, box, numbers)
-    counts, sizes = _sizes(system, basis)
+    counts, sizes = _sizes(system, basis, leaf.get("multipliers", ()))
     pde = Pde(system, numbers, point, sizes)
     active = len(all_fields(system)) - (0 if "gain" in constants else len(system["inputs"]))
     sampler = Sampler(pde, numbers, counts, active)
@@ -105,6 +107,7 @@ def _test_identities(system: Json, leaf: Json, box: Ends) -> None:
         _require("masses" not in system, "a mass operator has no lift")
         half = gram_form(basis["lyapunov"], lyapunov, Atoms(pde, moved), u)
     slack = _slack(leaf, weights, u)
+    slack += 2 * sum(weighted_fact(pde, m, u.fields) for m in leaf.get("multipliers", ()))
     supply = pde.input_energy(u.fields)
     _require(
         2 * half + slack + pde.output_energy(u.fields) == constants.get("gain", 0) ** 2 * supply,
@@ -125,6 +128,14 @@ def _exact(system: Json, leaf: Json, box: Ends, degrees: Sequence[int]) -> tuple
         return gram_form(basis["lyapunov"], lyapunov, u, u)
 
     return pde, energy
+
+
+def _test_facts(system: Json, leaf: Json, box: Ends) -> None:
+    numbers, multipliers = Rationals(), [m | {"degree": 0} for m in leaf["multipliers"]]
+    counts, sizes = _sizes(system, {"lyapunov": [], "slack": [], "lift": []}, multipliers)
+    pde = Pde(system, numbers, [numbers.number(low) for low, _ in box], sizes)
+    true = holds_on_samples(pde, multipliers, [min(count, 4) for count in counts])
+    _require(true, "a fact is false of the nonlinear term")
 
 
 def _divided(pde: Pde, top: Table, bottom: Table) -> Table:
@@ -191,6 +202,8 @@ def audit(data: Json) -> None:
     whole = [(v, v) if isinstance(v, str) else (v[0], v[1]) for v in data["values"]]
     for leaf, box in _leaves(data["proof"], whole):
         _test_identities(system, leaf, box)
+        if "multipliers" in leaf:
+            _test_facts(system, leaf, box)
         if claim["analysis"] == "h2":
             _test_impulses(system, leaf, box, claim["bound"])
         if "floor" not in leaf["constants"]:

@@ -8,7 +8,6 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from piec.audit.check import audit
 from piec.audit.inequality import audit_lpi
 from piec.errors import CertificateError, InputError, ProofError
 from piec.files import write_whole
@@ -25,6 +24,7 @@ from piec.proof.existence import well_posed
 from piec.proof.gain_below import gain_below
 from piec.proof.layout import Document, Leaf, Split, leaves
 from piec.proof.rules import RULES, Claim
+from piec.proof.second import second_check
 from piec.proof.statement import statement
 
 __all__ = ["Certificate"]
@@ -63,7 +63,7 @@ class Certificate:
         system = subject(system, analysis)
         claim = derive(system, ranges, analysis, proof)
         document = Document(system, ranges, analysis, claim, proof)
-        audit(layout.dump(document))
+        second_check(document)
         return Certificate(document, checked=True)
 
     @staticmethod
@@ -100,7 +100,7 @@ class Certificate:
         response = self.document.response
         if response and response.bound != gain_below(self.document, response):
             raise ProofError("the claimed bound from below is not the one that the response gives")
-        audit(layout.dump(self.document))
+        second_check(self.document)
         self._checked = True
 
     def is_about(self, system: System) -> bool:

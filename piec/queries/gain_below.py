@@ -18,7 +18,6 @@ from flint import arb_mat, ctx, fmpq, fmpq_mat
 from piec import clock
 from piec.algebra.scalars import ONE, ZERO, rational
 from piec.audit.arithmetic import Rationals
-from piec.audit.check import audit
 from piec.audit.pde import Pde, expressions, rise
 from piec.audit.sampling import Monomials
 from piec.errors import ProofError
@@ -35,6 +34,7 @@ from piec.proof.gain_below import gain_below, unforced_slack
 from piec.proof.layout import Document, Leaf
 from piec.proof.response import Harmonic
 from piec.proof.rules import RULES
+from piec.proof.second import second_check
 from piec.spectral.response import Response
 
 __all__ = ["with_response"]
@@ -217,5 +217,5 @@ def with_response(certificate: Certificate) -> Certificate:
     if best is None:
         return certificate
     document = document._replace(response=best, version=layout.VERSION)
-    audit(layout.dump(document))
+    second_check(document)
     return Certificate(document, checked=True)

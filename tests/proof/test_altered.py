@@ -184,11 +184,11 @@ def test_a_name_cannot_disguise_the_system(load):
 @pytest.mark.parametrize(
     ("path", "value", "reason"),
     [
-        (("version",), 2, "upgrade piec"),
-        (("version",), True, "version 1 only"),
+        (("version",), 3, "upgrade piec"),
+        (("version",), True, "reads versions up to"),
         (("format",), "other", "does not name the format"),
         (("extra",), 1, "an object with the keys"),
-        (("claim", "analysis"), "lpi", "expected stability or"),
+        (("claim", "analysis"), "gain", "expected stability or"),
         (("values", 0), 9.0, "a rational"),
         *((("values", 0), text, "a rational") for text in ("1/0", "1e999999999", "9" * 30_000)),
         (("values", 0), ["9", "0"], "interval is empty"),

@@ -110,7 +110,7 @@ def test_a_solver_that_returns_garbage_is_not_believed(monkeypatch, kind):
 
 def test_a_solution_for_another_point_yields_no_proof():
     heat = piec.compile(HEAT, level=0)
-    mistaken = Result(heat, {"r": 9.87}, heat.solve(r=9.8)._attempt)
+    mistaken = Result(heat, heat.solve(r=9.8)._attempt._replace(point=heat.values({"r": 9.87})))
     assert mistaken.certified
     with pytest.raises(ProofError):
         mistaken.prove()

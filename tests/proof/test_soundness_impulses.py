@@ -12,6 +12,7 @@ from piec import ProofError, SpecError
 from piec.frontend.normalise import normalise
 from piec.pie.atoms import Ansatz, Atom, Block, Derivative, Step
 from piec.pie.impulses import admits_impulses, impulses
+from piec.proof.check import _Evidence
 from piec.proof.layout import Leaf
 
 L2 = (Derivative(0, (0,)), Derivative(1, (0,)))
@@ -67,7 +68,7 @@ def test_the_checker_takes_no_value_of_v_outside_the_closure():
     """V = |u_x|^2 is at least X^2 on every solution, and is 0 at u = 0, X = 1."""
     ansatz = Ansatz(H1, (Block((Atom(0, (Step(order=1),)),)),), ())
     with pytest.raises(ProofError, match="an impulse may break"):
-        _impulse_energy(normalise(rod(held)), Leaf(ansatz, {}, [[[fmpq(1)]]], [], []))
+        _Evidence(normalise(rod(held)), Leaf(ansatz, {}, [[[fmpq(1)]]], [], [])).impulse_energy()
 
 
 def test_no_bound_below_the_true_norm_is_proved():
