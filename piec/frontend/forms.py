@@ -6,7 +6,8 @@ variable k, time has `TIME`, and the dummies of integrals come after the axes.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from math import prod
 from typing import NamedTuple, TypeAlias
 
 from flint import fmpq
@@ -65,6 +66,19 @@ class Signal(NamedTuple):
         """A sort key that is the same in every process."""
         return self.field, self.slots, self.rate, repr(self.delay)
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it is a derivative at the point itself, with no integral or boundary value."""
+        return all(slot.action == "multiply" for slot in self.slots)
+
+    @property
+    def order(self) -> int:
+        """The number of derivatives in space."""
+        return sum(slot.derivative for slot in self.slots)
+
+    def derivative(self, axis: int) -> int:
+        return sum(slot.derivative for slot in self.slots if slot.axis == axis)
+
     def with_slot(self, new: Slot) -> Signal:
         return self._replace(slots=tuple(new if s.axis == new.axis else s for s in self.slots))
 
@@ -105,6 +119,40 @@ def subtract(left: Form, right: Form) -> Form:
 
 def signals(form: Form) -> list[Signal]:
     return [signal for _, signal in form if signal is not None]
+
+
+def partition(form: Form, test: Callable[[Signal], bool]) -> tuple[Form, Form]:
+    """The terms whose signal passes the test, and the others."""
+    passed = {key: c for key, c in form.items() if key[1] and test(key[1])}
+    return passed, {key: c for key, c in form.items() if key not in passed}
+
+
+def sole_factor(form: Form, signal: Signal) -> Scalar | None:
+    """The constant c if the form is c * signal, else None."""
+    return form.get(((), signal)) if len(form) == 1 else None
+
+
+def coefficient(form: Form, signal: Signal, point: Mapping[int, Scalar]) -> Scalar:
+    """The polynomial that multiplies `signal`, at a point."""
+    terms = ((monomial, c) for (monomial, s), c in form.items() if s == signal)
+    return sum((prod((point[k] ** n for k, n in m), start=c) for m, c in terms), ZERO)
+
+
+def mapped(form: Form, rule: Callable[[Signal], Signal]) -> Form:
+    return collect(((monomial, s and rule(s)), c) for (monomial, s), c in form.items())
+
+
+def substitute(form: Form, image: Callable[[Signal], Form | None]) -> Form:
+    """The form with each signal's image in its place. A signal whose image is None stays."""
+
+    def terms() -> Iterator[tuple[Key, Scalar]]:
+        for (monomial, signal), c in form.items():
+            if signal is None or (value := image(signal)) is None:
+                yield (monomial, signal), c
+            else:
+                yield from multiply(single(None, c, monomial), value).items()
+
+    return collect(terms())
 
 
 def free_axes(form: Form) -> Component:
@@ -193,7 +241,7 @@ def rename(form: Form, old: int, new: int, delay: Scalar = ZERO) -> Form:
             return signal._replace(clock=new, delay=signal.delay + delay)
         return signal
 
-    return collect(((monomial, s and renamed(s)), c) for (monomial, s), c in form.items())
+    return mapped(form, renamed)
 
 
 def at_end(signal: Signal, slot: Slot, end: Action) -> Signal | None:

@@ -32,6 +32,7 @@ __all__ = [
     "exact",
     "fresh",
     "is_typed",
+    "rationalised",
     "real",
     "to_scalar",
     "to_sympy",
@@ -119,6 +120,11 @@ def real(number: sympy.Expr) -> fmpq:
     return rational(Fraction(str(value)))
 
 
+def rationalised(expression: sympy.Expr) -> sympy.Expr:
+    """The expression with each float as the rational that it means."""
+    return expression.xreplace({f: to_sympy(real(f), ()) for f in expression.atoms(sympy.Float)})
+
+
 def fresh(name: str, taken: Sequence[str]) -> str:
     """`name`, with the least number appended that sets it apart from those taken."""
     candidates = (f"{name}{k}" if k > 1 else name for k in range(1, len(taken) + 2))
@@ -191,8 +197,7 @@ class Scalars:
 
     def _constant(self, number: sympy.Expr) -> Scalar:
         # Floats inside mean their decimal value too: sqrt(0.5 + pi) is sqrt(1/2 + pi).
-        floats = {f: to_sympy(real(f), ()) for f in number.atoms(sympy.Float)}
-        plain = number.xreplace(floats).doit()
+        plain = rationalised(number).doit()
         return self._named(number) if plain == number else self.read(plain)
 
     def _named(self, number: sympy.Expr) -> Scalar:

@@ -109,8 +109,8 @@ class Reader:
             require(count, MAX_DEGREE, f"the degree of {shorten(node)}", "lower it")
             return reduce(forms.multiply, [self._polynomial(node.base)] * count)
         raise _NotPolynomialError(
-            f"the coefficient {shorten(node)} is not a polynomial in space; "
-            "replace it by a polynomial approximation"
+            f"piec cannot take the coefficient {shorten(node)} here; let a jump lie at a fixed "
+            "point of one variable, split an integral at s = x, and keep poles out of integrals"
         )
 
     def _variable(self, symbol: sympy.Expr) -> int:
@@ -203,13 +203,12 @@ class Reader:
             if number in (axis.low, axis.high):
                 return "low" if number == axis.low else "high"
             share = self._scalars.at_defaults((number - axis.low) / axis.length)
-            if share is not None and share not in (0, 1):
-                where = "lies inside" if 0 < share < 1 else "lies outside"
+            if share is not None and not 0 <= share <= 1:
+                where = "lies outside"
         low, high = map(self._scalars.text, (axis.low, axis.high))
         raise SpecError(
             f"{signal.field} is taken at {axis.name} = {shorten(point)}, which {where} the domain "
-            f"[{low}, {high}]; use {low} or {high}"
-            + (", or split the domain there into two states" if where == "lies inside" else "")
+            f"[{low}, {high}]; use {axis.name} itself, or a constant within the domain"
         )
 
     def _time_varying(self, term: sympy.Expr) -> SpecError:

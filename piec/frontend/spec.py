@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import sympy
@@ -82,6 +82,8 @@ class Spec:
     joins: tuple[Statement, ...] = ()
     #: Jumps that the joins must imply to be zero, as a value is taken there.
     smooth: tuple[Statement, ...] = ()
+    #: The axes along which a coefficient had a pole at the low end, 0, each with its line.
+    poles: Mapping[int, str] = field(default_factory=dict)
     guards: tuple[Positive, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -19,12 +19,14 @@ import sympy
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from piec.errors import SpecError
-from piec.frontend.location import caller, shorten
+from piec.frontend.location import at, caller, shorten
+from piec.frontend.rewritings.switches import ambiguity, may_jump
 
 __all__ = ["Scope", "looks_like"]
 
 #: The functions of SymPy through which a user's own request for a derivative passes.
 _ENTRIES = {"diff", "_derivative_dispatch", "__new__"}
+_SWITCHES = (sympy.Piecewise, sympy.Heaviside, sympy.sign, sympy.Abs, sympy.Max, sympy.Min)
 
 
 @dataclass(eq=False)
@@ -73,13 +75,21 @@ def _watch_derivatives() -> None:
     def watched(cls: type, expression: Any, *variables: Any, **options: Any) -> Any:
         if _asked_by_user(sys._getframe(1)):
             for entry in _entries(expression):
-                for variable, count in _orders(variables):
+                for variable in _symbols(variables):
                     _check(entry, variable)
-                    if options.get("evaluate") and _keeps_a_jump(entry, variable, count):
-                        options["evaluate"] = False
+                    if options.get("evaluate") and _holds_a_switch(entry, variable):
+                        return _unevaluated(expression, variables)
         return construct(cls, expression, *variables, **options)
 
     sympy.Derivative.__new__ = staticmethod(watched)
+
+
+def _unevaluated(expression: Any, variables: Sequence[Any]) -> Any:
+    if isinstance(expression, sympy.MatrixBase | sympy.NDimArray):
+        return expression.applyfunc(lambda entry: _unevaluated(entry, variables))
+    if not expression.has(_FieldCall):
+        return expression.diff(*variables)
+    return sympy.Derivative(expression, *variables)
 
 
 def _asked_by_user(frame: FrameType | None) -> bool:
@@ -97,13 +107,13 @@ def _entries(expression: Any) -> list[sympy.Expr]:
     return [e for e in entries if isinstance(e, sympy.Expr) and e.has(_FieldCall)]
 
 
-def _orders(variables: Sequence[Any]) -> Iterator[tuple[sympy.Symbol, int]]:
-    """From `x, 2, t` or `(x, 2), t`: each symbol with its order, if that is positive."""
+def _symbols(variables: Sequence[Any]) -> Iterator[sympy.Symbol]:
+    """From `x, 2, t` or `(x, 2), t`: each symbol whose order is positive."""
     flat = sympy.flatten(variables, levels=1)
     for symbol, after in zip(flat, [*flat[1:], None], strict=False):
         count = int(after) if isinstance(after, int | sympy.Integer) else 1
         if isinstance(symbol, sympy.Symbol) and count > 0:
-            yield symbol, count
+            yield symbol
 
 
 def _check(expression: sympy.Expr, variable: sympy.Symbol) -> None:
@@ -128,9 +138,16 @@ def _check(expression: sympy.Expr, variable: sympy.Symbol) -> None:
                 )
 
 
-def _keeps_a_jump(expression: sympy.Expr, variable: sympy.Symbol, count: int) -> bool:
-    """Whether the derivative must stay unevaluated, as the product rule fails across a jump.
+def _holds_a_switch(expression: sympy.Expr, variable: sympy.Symbol) -> bool:
+    """If so the derivative stays unevaluated, since the product rule fails across a jump.
 
-    Of a `Piecewise` SymPy would differentiate the branches, and forget the jump.
+    Of a `Piecewise` SymPy would differentiate the branches and forget the jump, so the user may
+    be counting on either reading.
     """
-    return False
+    for node in sorted(expression.atoms(sympy.Piecewise), key=str):
+        if may_jump(node, variable):
+            orders = [d.variables.count(variable) for d in expression.atoms(sympy.Derivative)]
+            name = min(call.name for call in expression.atoms(_FieldCall))
+            with at(caller()):
+                raise ambiguity(node, name, variable, 1 + max(orders, default=0))
+    return any(variable in node.free_symbols for node in expression.atoms(*_SWITCHES))

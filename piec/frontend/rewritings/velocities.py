@@ -13,7 +13,7 @@ from piec.frontend import forms
 from piec.frontend.conditions import Span
 from piec.frontend.draft import Draft, Line
 from piec.frontend.forms import TIME, Form
-from piec.frontend.rates import without_rates
+from piec.frontend.rewritings.rates import without_rates
 
 __all__ = ["inherit_conditions"]
 
@@ -32,6 +32,8 @@ def inherit_conditions(draft: Draft) -> tuple[dict[Direction, int], list[Line]]:
     for line in given:
         touched = {s.field for s in forms.signals(line.form)}
         if not all(name in velocities or draft.states.get(name) == () for name in touched):
+            continue
+        if not touched.isdisjoint(draft.masses):
             continue
         rate = without_rates(forms.differentiate(line.form, TIME), draft)
         needs = dict(sorted(_needs(rate), key=lambda need: need[::-1]))
@@ -56,6 +58,7 @@ def _velocities(draft: Draft) -> dict[str, str]:
         match list(line.form):
             case [((), signal)] if signal and signal.field in draft.states.keys() - {name}:
                 unpaired = {name, signal.field}.isdisjoint([*pairs, *pairs.values()])
+                unpaired &= name not in draft.masses
                 if unpaired and signal == forms.plain(signal.field, draft.states[name]):
                     pairs[name] = signal.field
     return pairs

@@ -9,15 +9,19 @@ from piec.frontend.draft import Draft, Line
 from piec.frontend.forms import TIME, Form, Signal
 from piec.frontend.location import at
 
-__all__ = ["remove_rates", "without_rates"]
+__all__ = ["add_end_states", "remove_rates", "without_rates"]
 
 
-def remove_rates(draft: Draft) -> None:
-    """Give each dynamic boundary condition a state, and put dynamics for the other derivatives."""
+def add_end_states(draft: Draft) -> None:
+    """Give each dynamic boundary condition a state."""
     for number, line in enumerate(draft.conditions):
         with at(line.location):
             draft.conditions[number] = _static(draft, line)
-    draft.rewrite(lambda form: without_rates(form, draft))
+
+
+def remove_rates(draft: Draft) -> None:
+    """Put the dynamics for each time derivative that is not part of a mass."""
+    draft.rewrite(lambda form: without_rates(form, draft), masses=False)
 
 
 def _static(draft: Draft, line: Line) -> Line:
@@ -32,41 +36,31 @@ def _static(draft: Draft, line: Line) -> Line:
         return line
     monomial, first = min(moving, key=lambda key: (key[1].rank, key[0]))
     unit = ONE / moving[monomial, first]
-    state = draft.new_state(f"{first.field}_end", forms.free_axes(line.form), "end")
+    state = draft.new_state(first, "end", forms.free_axes(line.form))
     rest: Form = {key: c for key, c in line.form.items() if key not in moving}
     draft.dynamics[state.field] = Line(forms.scale(rest, -unit), line.location)
     value: Form = {(m, s._replace(rate=s.rate - 1)): c * unit for (m, s), c in moving.items()}
     return _static(draft, Line(forms.subtract(value, forms.single(state)), line.location))
 
 
-def without_rates(form: Form, draft: Draft, pending: tuple[str, ...] = ()) -> Form:
+def without_rates(form: Form, draft: Draft) -> Form:
     """The form with the dynamics in place of each time derivative."""
-    if not any(signal.rate for signal in forms.signals(form)):
-        return form
-    return forms.add(
-        *(
-            forms.multiply(forms.single(None, c, monomial), _rate(signal, draft, pending))
-            for (monomial, signal), c in form.items()
-            if signal
-        )
-    )
+    return forms.substitute(form, lambda signal: _rate(signal, draft) if signal.rate else None)
 
 
-def _rate(signal: Signal, draft: Draft, pending: tuple[str, ...]) -> Form:
+def _rate(signal: Signal, draft: Draft) -> Form:
     name = signal.field
-    if not signal.rate:
-        return forms.single(signal)
     if name in draft.inputs:
         raise SpecError(
             f"this needs the time derivative of the disturbance {name}; "
             f"declare that derivative as the disturbance, and {name} as a state"
         )
-    if name in pending:
+    if name in draft.masses:
         raise SpecError(
-            f"the time derivative of {name} is given in terms of itself; "
-            "solve the equations for the highest time derivatives first"
+            f"this needs the time derivative of {name}, which its equation does not give "
+            f"explicitly; declare a state for it, with the equation {name}.diff(t) = that state"
         )
-    form = without_rates(draft.dynamics[name].form, draft, (*pending, name))
+    form = without_rates(draft.dynamics[name].form, draft)
     for _ in range(signal.rate - 1):
-        form = without_rates(forms.differentiate(form, TIME), draft, pending)
+        form = without_rates(forms.differentiate(form, TIME), draft)
     return forms.apply(signal.slots, form, draft.axes)
