@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from typing import TYPE_CHECKING
 
 from piec.cli import target, words
 from piec.cli.console import Progress, Report
@@ -10,6 +11,18 @@ from piec.cli.numbers import number
 from piec.cli.verdict import Verdict
 from piec.display import sentence
 from piec.errors import InputError
+
+if TYPE_CHECKING:
+    from piec.queries.search import Search
+
+
+def _both_sides(found: Search, name: str) -> str:
+    from piec.queries.wording import side
+
+    assert found.bracket and found.disproof
+    (other,) = (end for end in found.bracket if end != found.value)
+    near = f"{side(found.prove())} at {name} = {found.value!r}"
+    return f"Proved on both sides: {near}, {side(found.disproof)} at {other!r}."
 
 
 def run(options: Namespace, progress: Progress) -> Report:
@@ -31,13 +44,8 @@ def run(options: Namespace, progress: Progress) -> Report:
         with verdict.step("proving the opposite past the boundary"):
             if found.bracket:
                 verdict.data["bracket"] = found.bracket
-                (other,) = (end for end in found.bracket if end != found.value)
-                sides = ["stable", "unstable or ill-posed"][:: 1 if analysis.rule.definite else -1]
-                progress.say(
-                    f"Proved on both sides: {sides[0]} at {name} = {found.value!r}, "
-                    f"{sides[1]} at {other!r}."
-                )
-    verdict.existence()
+                progress.say(_both_sides(found, name))
+    verdict.finish()
     verdict.data |= {"name": name, "value": found.value, "bound": verdict.data["value"]}
     verdict.data |= {key: getattr(found, key) for key in ("solves", "message", "boundaries")}
     return verdict.report()

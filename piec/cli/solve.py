@@ -19,7 +19,7 @@ def run(options: Namespace, progress: Progress) -> Report:
     verdict = Verdict(result, package.description, options, progress)
     verdict.support()
     verdict.other_side()
-    verdict.existence()
+    verdict.finish()
     lines = []
     for flag, kind in PLOTS.items():
         if (path := getattr(options, flag)) is None or verdict.interrupted:

@@ -32,13 +32,20 @@ def _counter() -> Callable[[int, int], None]:
     return count
 
 
+def _verdicts(found: Sweep) -> list[str]:
+    verdicts: list[str] = found.verdicts[found.done].tolist()
+    return verdicts
+
+
 def _table(found: Sweep, upper: bool) -> list[str]:
     rows = list(found.rows())
     valued = any(value is not None for _, _, value, _ in rows)
     columns = [dict(zip(axis.tolist(), display.apart(axis), strict=True)) for axis in found.axes]
     lines = []
-    for point, certified, value, error in rows:
-        answer = "certified" if certified else f"failed: {error}" if error else "not certified"
+    for (point, _, value, error), verdict in zip(rows, _verdicts(found), strict=True):
+        answer = (
+            f"failed: {error}" if error else "not certified: " * (verdict != "certified") + verdict
+        )
         bound = "" if value is None else display.rounded(value, upper)
         lines.append([*map(dict.__getitem__, columns, point), *[bound] * valued, answer])
     return display.table([*found.names, *["value"] * valued, "verdict"], lines)
@@ -68,14 +75,16 @@ def run(options: Namespace, progress: Progress) -> Report:
             tell(f"piec: error: {error}; the points are on standard output")
     tabled = not options.json and (options.csv is None or failures)
     lines = [*(_table(found, package.description.upper) if tabled else ()), found.summary, *files]
+    rows = zip(found.rows(), _verdicts(found), strict=True) if options.json else ()
     points = [
         {
             "parameters": found.fixed | dict(zip(found.names, point, strict=True)),
             "certified": certified,
             "value": value,
             "error": error,
+            "verdict": verdict,
         }
-        for point, certified, value, error in (found.rows() if options.json else ())
+        for (point, certified, value, error), verdict in rows
     ]
     notes = package.problem.notes
     data = {"points": points, "analysis": found.analysis, "interrupted": found.interrupted}

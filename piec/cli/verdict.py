@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 _KNOWN = "certified", "norm", "parameters", "value", "analysis", "level", "margin", "system"
 _LATER = "K", "rate", "certificate", "proof_error", "advice", "bracket", "well_posed"
+_EXISTENCE = {
+    True: "Solutions exist and are unique.",
+    None: "That solutions exist is not proved; the claim holds for those that do.",
+}
 
 
 class Verdict:
@@ -56,15 +60,11 @@ class Verdict:
         elif not self._options.no_proof:
             with self.step("proving in exact arithmetic"):
                 self._prove()
-        if self._options.certificate is not None and not self.data["certificate"]:
-            self._progress.say(
-                f"There is no proof, so {self._options.certificate} was not written."
-            )
 
     def _prove(self) -> None:
         from piec.queries.wording import inequality
 
-        result, path, say = self._result, self._options.certificate, self._progress.say
+        result, say = self._result, self._progress.say
         try:
             certificate = result.prove()
         except ProofError as error:
@@ -73,10 +73,6 @@ class Verdict:
         self.data |= {"proved": True, "K": result.K, "rate": result.rate}
         shown = "" if self._analysis.rule.observed else f": {inequality(certificate)}"
         say(f"Proved in exact arithmetic{shown}.")
-        if path is not None:
-            certificate.save(path)
-            self.data["certificate"] = os.path.abspath(path)
-            say(f"Wrote the certificate to {path}.")
 
     def other_side(self) -> None:
         """The opposite of what failed, or a bound on a value from its other side."""
@@ -86,7 +82,7 @@ class Verdict:
         if self.thorough and not result.certified:
             with self.step("trying to prove the opposite"):
                 if disproof := result.disproof:
-                    self.data["disproved"] = result.disproved
+                    self.data |= {"disproved": result.disproved, "well_posed": result.well_posed}
                     say(wording.refutation(disproof, result.parameters))
         elif self.thorough and result.value is not None:
             with self.step(f"bounding the {self._analysis.quantity} from the other side"):
@@ -95,11 +91,19 @@ class Verdict:
                     ends = wording.interval(result.bracket)
                     say(f"Proved from both sides: the true value is in {ends}.")
 
-    def existence(self) -> None:
+    def finish(self) -> None:
+        """Whether solutions exist, and the file of the proof."""
+        say, path = self._progress.say, self._options.certificate
         if self.thorough and self.data["proved"]:
             with self.step("proving that solutions exist"):
                 self.data["well_posed"] = self._result.well_posed
-                self._progress.say(existence(self._result.well_posed))
+                say(_EXISTENCE[self._result.well_posed])
+        if path is not None and self.data["proved"]:
+            self._result.prove().save(path)
+            self.data["certificate"] = os.path.abspath(path)
+            say(f"Wrote the certificate to {path}.")
+        elif path is not None:
+            say(f"There is no proof of the claim, so {path} was not written.")
 
     def report(self, *lines: str) -> Report:
         system, notes = self.data["system"], self._result.notes
@@ -107,9 +111,3 @@ class Verdict:
         status = INTERRUPTED if self.interrupted else 0 if self.data["certified"] else 1
         data = self.data | {"notes": notes, "interrupted": self.interrupted}
         return Report(data, [*lines, *shown, *target.notes(notes)], status)
-
-
-def existence(well_posed: bool | None) -> str:
-    if well_posed:
-        return "Solutions exist and are unique."
-    return "That solutions exist is not proved; the claim holds for those that do."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from typing import Any
 
 from piec.cli import target
 from piec.cli.console import Progress, Report
@@ -33,7 +34,8 @@ def run(options: Namespace, progress: Progress) -> Report:
         return Report(refusal, [f"Not proved: {error}", *target.notes(notes)], 1)
     statement = certificate.statement()
     about = "" if options.spec is None else f" It is about the system in {options.spec}."
-    data = {"analysis": certificate.analysis, "parameters": certificate.parameters}
+    data: dict[str, Any] = {"analysis": certificate.analysis, "parameters": certificate.parameters}
+    data |= {"well_posed": certificate.well_posed, "bracket": certificate.bracket}
     return Report(
         {"proved": True, **data, "statement": statement, "notes": notes},
         [

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from functools import cached_property
+from math import nextafter
 from typing import TYPE_CHECKING, Any
 
 from piec import clock, display
@@ -183,14 +185,23 @@ class Result:
         """Two proved numbers around the true rate of decay or the true gain."""
         if self.value is None or not self.proved:
             return None
-        if other := self._related(self._module.description.bracket):
-            return self.value, -float(other.claim.rate)
-        return None
+        analysis = self._module.description
+        if analysis.rule.forced:
+            from piec.queries.gain_below import with_response
 
-    @cached_property
+            # From now on the certificate holds both ends.
+            with clock.within(_OTHER_SIDE * self._seconds), suppress(clock.TimeUp):
+                self._outcome = with_response(self.prove())
+            ends = self.prove().bracket
+            return ends and (nextafter(float(ends[0]), 0), self.value)
+        other = self._related(analysis.bracket)
+        return other and (self.value, -float(other.claim.rate))
+
+    @property
     def well_posed(self) -> bool | None:
         """True if it is proved that solutions exist and are unique; else None."""
-        return None
+        proof = self.prove() if self.proved else self.disproof
+        return proof.well_posed if proof else None
 
     def _constant(self, name: str) -> float | None:
         # Where piec damped a mode that no output sees, the system itself does not decay.

@@ -35,9 +35,14 @@ def refutation(disproof: Certificate, parameters: Mapping[str, Any]) -> str:
     """Over an interval of the parameters, it names the point that it is about."""
     whole = any(isinstance(value, tuple) for value in parameters.values())
     where = place({name: disproof.parameters[name] for name in parameters}) if whole else ""
-    if RULES[disproof.analysis].definite:
-        return f"Proved stable{where}: {inequality(disproof)}."
-    return f"Proved unstable, or else ill-posed{where}: {inequality(disproof)}."
+    return f"Proved {side(disproof)}{where}: {inequality(disproof)}."
+
+
+def side(certificate: Certificate) -> str:
+    """Growth is proved of the solutions that exist, so without them it shows less."""
+    if RULES[certificate.analysis].definite:
+        return "stable"
+    return "unstable" if certificate.well_posed else "not both well-posed and stable"
 
 
 def inequality(certificate: Certificate) -> str:

@@ -2,6 +2,7 @@
 
 import pickle
 from math import exp, pi, sqrt
+from pathlib import Path
 
 import pytest
 import sympy
@@ -143,3 +144,10 @@ def test_answers_display_themselves(heat):
     for thing in heat, result, found:
         assert len(repr(thing)) < 120 and "u_xx" in thing._repr_html_()
     assert "r = 2" in repr(result) and "stability" in repr(heat)
+
+
+def test_a_gain_is_enclosed_and_solutions_exist():
+    """The mean of the rod at rest under w = 1 is 1/12."""
+    result = piec.compile(Path(__file__).parents[1] / "packages" / "rod.py", "hinf").solve()
+    low, high = result.bracket
+    assert low <= 1 / 12 <= high < 1.001 * low and result.well_posed and result.prove().bracket
