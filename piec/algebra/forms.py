@@ -30,8 +30,11 @@ def bilinear_form(left: Operator, matrix: Sequence[Sequence[fmpq]], right: Opera
     In one variable each row of X right is added up first, so n rows take n compositions, not n^2.
     """
     outer = left.adjoint()
-    if len(right.box.axes) != 1:
-        return outer @ (Operator.matrix(right.box, right.target[0], matrix) @ right)
+    component, shape = right.target[:1], (len(matrix), len(matrix[0]))
+    fits = (left.target, right.target) == (component * shape[0], component * shape[1])
+    if len(right.box.axes) != 1 or not fits:
+        # This also refuses a matrix that does not fit.
+        return outer @ (Operator.matrix(right.box, component[0], matrix) @ right)
     columns: dict[int, list[tuple[int, fmpq, Kernels]]] = defaultdict(list)
     for (j, column), ((factor,), c) in right.terms():
         columns[column].append((j, evaluate(c, ()), factor.parts))

@@ -62,6 +62,8 @@ class Analysis:
     #: The value, given the least objective; and the constant of the certificate that it becomes.
     value: Callable[[float], float] = root_above
     value_constant: str = ""
+    #: The method of `piec.spectral.response.Response` that estimates the true value.
+    reference: str = ""
     #: Whether the slack must dominate the norm.
     strict: bool = True
     #: The verdicts of the eigenvalue estimate after which no richer rung is tried.

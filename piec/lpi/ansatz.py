@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from piec.algebra.bilinear import Pairing, Tabulation
-from piec.algebra.operator import Operator
+from piec.algebra.operator import Operator, Position
 from piec.algebra.rows import independent_rows
 from piec.algebra.scalars import evaluate
+from piec.algebra.tensors import Factors
 from piec.lpi.bases import Levels, cone, head, heads, top_orders
 from piec.lpi.cliques import Clique, Cliques
 from piec.lpi.lower import generic_point
 from piec.lpi.orders import mass_degree, plain_level, slack_level, velocities
+from piec.lpi.tails import with_tails
 from piec.pie.atoms import Ansatz, Atom, Block, Images, Norm, plain_atoms
 from piec.pie.convert import Pie
 from piec.pie.norms import gram_measure, norm_name
@@ -37,11 +39,8 @@ class Shape(NamedTuple):
     slack: int = 0
     cross: bool = False
     cliques: Cliques | None = None
-
-
-def columns(ansatz: Ansatz) -> int:
-    sizes = (len(block.atoms) for block in (*ansatz.lyapunov, *ansatz.slack))
-    return sum(n * (n + 1) // 2 for n in sizes)
+    #: With a cut, V has this many moments of each field; see `piec.lpi.tails`.
+    cut: int = 0
 
 
 def generic_images(
@@ -52,13 +51,35 @@ def generic_images(
     return Images([row.map_scalars(lambda c: evaluate(c, point)) for row in rows], measure)
 
 
+class _Pattern:
+    """Rows, compared up to the numbering of their source. A large system repeats a few of them."""
+
+    def __init__(self, rows: Operator) -> None:
+        self.rows, places = rows, dict[int, int]()
+        self._terms: list[tuple[Position, Factors, str]] = [
+            ((i, places.setdefault(j, len(places))), factors, str(c))
+            for (i, j), (factors, c) in rows.terms()
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Pattern) and self._terms == other._terms
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._terms))
+
+
+@lru_cache(maxsize=32)
+def _leading_rows(pattern: _Pattern) -> list[int]:
+    rows = pattern.rows
+    one = Operator.identity(rows.box, rows.target[:1])
+    pairing = Pairing(one, rows, np.arange(len(rows.target))[None, :])
+    matrix = Tabulation([pairing], len(rows.box.axes)).matrix
+    return [int(n) for n in independent_rows(matrix.transposed(), in_order=True)]
+
+
 def independent(generic: Images, atoms: Sequence[Atom]) -> tuple[Atom, ...]:
     """Without the atoms that the boundary conditions make combinations of earlier ones."""
-    images = generic(atoms)
-    one = Operator.identity(images.box, images.target[:1])
-    pairing = Pairing(one, images, np.arange(len(atoms))[None, :])
-    matrix = Tabulation([pairing], len(images.box.axes)).matrix
-    return tuple(atoms[n] for n in independent_rows(matrix.transposed(), in_order=True))
+    return tuple(atoms[n] for n in _leading_rows(_Pattern(generic(atoms))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +134,8 @@ class Atlas:
             self._cone(structure.slack, slack_levels, shape.cross, slack_cliques),
             self._lift(norm, level if system.masses else top + shape.lyapunov, shape.cross),
         )
+        if shape.cut:
+            ansatz = with_tails(ansatz, system.fields, (shape.cut, shape.cut + slack - level))
         return ansatz, (level, slack)
 
     def _lift(self, norm: Norm, level: int, cross: bool) -> tuple[Atom, ...]:
@@ -137,7 +160,7 @@ class Atlas:
 
     def pruned(self, ansatz: Ansatz) -> Ansatz:
         def prune(blocks: Sequence[Block]) -> tuple[Block, ...]:
-            kept = (Block(independent(self._generic, b.atoms), b.weight) for b in blocks)
+            kept = (b._replace(atoms=independent(self._generic, b.atoms)) for b in blocks)
             return tuple(block for block in kept if block.atoms)
 
         lift = independent(self._generic, ansatz.lift) if ansatz.lift else ()

@@ -67,10 +67,14 @@ def _variants(step: Step, present: bool, spare: int) -> Iterator[tuple[Step, int
 
 
 def _members(family: Atom, field: Field, spare: int) -> Iterator[tuple[Atom, int]]:
-    choices = (_variants(step, k in field.axes, spare) for k, step in enumerate(family.steps))
-    for choice in product(*choices):
-        if (cost := sum(cost for _, cost in choice)) <= spare:
-            yield Atom(family.field, tuple(step for step, _ in choice)), cost
+    members: list[tuple[tuple[Step, ...], int]] = [((), 0)] if spare >= 0 else []
+    for k, first in enumerate(family.steps):
+        members = [
+            ((*steps, step), cost + more)
+            for steps, cost in members
+            for step, more in _variants(first, k in field.axes, spare - cost)
+        ]
+    return ((Atom(family.field, steps), cost) for steps, cost in members)
 
 
 def graded(families: Sequence[Atom], fields: Sequence[Field], levels: Levels) -> list[Atom]:

@@ -17,7 +17,8 @@ from piec.lpi.ansatz import Atlas
 from piec.lpi.balance import Balance
 from piec.lpi.builder import Program
 from piec.lpi.nonlinear import fitted, multipliers, useful_facts
-from piec.pie.atoms import Ansatz, Atom, Block, Images, plain_atoms, weight_operator
+from piec.lpi.tails import tail_sizes
+from piec.pie.atoms import Ansatz, Block, Images, plain_atoms, weight_operator
 from piec.pie.norms import gram_measure, with_density
 from piec.pie.serial import dump_ansatz
 from piec.proof.rules import Rule
@@ -54,7 +55,7 @@ class Dissipation:
         self._multipliers = list(multipliers(self.pie.system, ansatz, self._facts))
         self._roles: dict[str, Any] = {}
         self._shape = Operator(program.box, self.pie.T.source, self.pie.T.source, {})
-        self._atoms = [self.scaled(b.atoms, f"Z{n}") for n, b in enumerate(ansatz.lyapunov)]
+        self._atoms = [self.scaled(b, f"Z{n}") for n, b in enumerate(ansatz.lyapunov)]
         self._grams = [
             self._gram(f"P{n}", atoms.target, block, definite)
             for n, (atoms, block) in enumerate(zip(self._atoms, ansatz.lyapunov, strict=True))
@@ -62,7 +63,7 @@ class Dissipation:
         self.V = self._functional(self._atoms)
         slack = []
         for n, block in enumerate(ansatz.slack):
-            atoms = self.scaled(block.atoms, f"Y{n}", in_slack=True)
+            atoms = self.scaled(block, f"Y{n}", in_slack=True)
             slack.append(atoms.adjoint() @ self._gram(f"S{n}", atoms.target, block) @ atoms)
         self.S = total(self._shape, slack)
         half = self._lifted() if ansatz.lift else self._direct()
@@ -71,17 +72,22 @@ class Dissipation:
     def _gram(self, name: str, space: Space, block: Block, positive: bool = True) -> Node:
         """A new symmetric matrix, times the block's weight."""
         matrix = self.program.matrix(name, space, space, positive, symmetric=not positive)
-        if block.weight is None and not any(self._measure):
+        if block.plain and not any(self._measure):
             return matrix
         box = self.program.box
         name = "w" if block.weight is None else f"w_{box.axes[block.weight].name}"
-        return matrix @ constant(weight_operator(box, space, block.weight, self._measure), name)
+        weight = weight_operator(box, space, block.weight, self._measure, block.cut)
+        return matrix @ constant(weight, f"{name}_tail" if block.cut else name)
+
+    def _exponents(self, block: Block, in_slack: bool) -> list[int]:
+        """The powers of two that scale its atoms."""
+        return [self._balance.exponent(like, in_slack) + more for like, more in tail_sizes(block)]
 
     def scaled(
-        self, atoms: Sequence[Atom], name: str, images: Images | None = None, in_slack: bool = False
+        self, block: Block, name: str, images: Images | None = None, in_slack: bool = False
     ) -> Node:
-        factors = [fmpq(2) ** self._balance.exponent(atom, in_slack) for atom in atoms]
-        return constant(_rescaled((images or self._atlas.values)(atoms), factors), name)
+        factors = [fmpq(2) ** exponent for exponent in self._exponents(block, in_slack)]
+        return constant(_rescaled((images or self._atlas.values)(block.atoms), factors), name)
 
     def _functional(self, atoms: Sequence[Node]) -> Node:
         """V, given the atoms of each of its blocks."""
@@ -91,7 +97,7 @@ class Dissipation:
     def V_at(self, states: Sequence[Operator], name: str) -> Node:
         """V as a form in whatever these rows act on."""
         images, blocks = Images(states, self._measure), enumerate(self.ansatz.lyapunov)
-        return self._functional([self.scaled(b.atoms, f"Z{n}{name}", images) for n, b in blocks])
+        return self._functional([self.scaled(b, f"Z{n}{name}", images) for n, b in blocks])
 
     @property
     def sought(self) -> Scalar:
@@ -101,7 +107,7 @@ class Dissipation:
 
     def _direct(self) -> Node:
         terms = [
-            self._atoms[n].adjoint() @ gram @ self.scaled(block.atoms, f"dZ{n}", self._atlas.rates)
+            self._atoms[n].adjoint() @ gram @ self.scaled(block, f"dZ{n}", self._atlas.rates)
             for n, (block, gram) in enumerate(zip(self.ansatz.lyapunov, self._grams, strict=True))
         ]
         return total(self._shape, terms)
@@ -117,7 +123,7 @@ class Dissipation:
         factors = [fmpq(2) ** exponent for exponent in self._equation_scales()]
         T = constant(_rescaled(Images(self.pie.masses)(states), factors), "T")
         A = constant(_rescaled(self._atlas.rates(states), factors), "A")
-        lift = self.scaled(self.ansatz.lift, "R")
+        lift = self.scaled(Block(self.ansatz.lift), "R")
         Q = self.program.matrix("Q", T.target, lift.target) @ lift
         self.program.require_zero(T.adjoint() @ Q - self.V, symmetric=False)
         return A.adjoint() @ Q
@@ -175,7 +181,7 @@ class Dissipation:
                 *(part.atom for part in self.ansatz.norm),
                 *fields[self.pie.system.first_input :],
             ]
-            norm = self.scaled(atoms, "N", in_slack=True)
+            norm = self.scaled(Block(tuple(atoms)), "N", in_slack=True)
             growth = self.program.times(self.program.variable("growth"), norm.target)
             left -= norm.adjoint() @ growth @ norm
         self.program.require_zero(left)
@@ -193,7 +199,7 @@ class Dissipation:
             ("S", ["slack", 0], ansatz.slack),
         ):
             for n, block in enumerate(blocks):
-                scales = [exponent(atom, letter == "S") for atom in block.atoms]
+                scales = self._exponents(block, letter == "S")
                 roles[f"{letter}{n}"] = [[*role, n], scales, scales]
         if ansatz.lift:
             roles["Q"] = [

@@ -1,31 +1,43 @@
-"""The rungs that a module holds: a few ansatzes of growing size, in the weakest norm that works."""
+"""The ladder: ansatzes of growing size in one norm. A few usual ones come first."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from heapq import merge
+from itertools import chain, takewhile
 from math import inf
 from typing import NamedTuple
 
 from piec.errors import OperatorError
-from piec.lpi.ansatz import Shape, Structure, columns
+from piec.limits import MAX_LEVEL, require
+from piec.lpi.ansatz import Shape, Structure
 from piec.lpi.bases import head
 from piec.lpi.cliques import Cliques, sparse_cliques
+from piec.lpi.effort import first_seconds, unknowns
 from piec.lpi.structure import Probe
-from piec.pie.atoms import Ansatz, Atom, Block, Derivative, Norm
+from piec.pie.atoms import Ansatz, Atom, Derivative, Norm
 
-#: Unknowns in the largest rung built unasked. A cross rung has far more rows for its size.
-_BUDGET, _CROSS_BUDGET, _SPARSE_BUDGET = 12_000, 3_000, 30_000
-#: A level that the user names may hold this many times more, beside its smallest rung.
+#: Unknowns in the largest usual rung. A cross rung has far more rows for its size, and where there
+#: are rungs with tails, they do better than a large graded one.
+_BUDGET, _CROSS_BUDGET, _SPARSE_BUDGET, _BESIDE_TAILS = 12_000, 3_000, 30_000, 1_900
+#: Unknowns in any rung.
+MAX_RUNG = 200_000
+#: A level that the user names may hold this many times the budget, beside its smallest rung.
 _ASKED = 4
 #: A rung this small solves at once, so it needs none below it.
 _SMALL = 700
 #: Unknowns in the largest LPI of the structure analysis, and the highest level that it needs.
 _PROBE_BUDGET, _PROBE_LEVEL = 2_500, 2
-#: The highest level of V and of a slack built unasked, and the least ratio of two rungs' sizes.
+#: The highest level of V and of a slack in a usual rung, and the least ratio of two rungs' sizes.
 _TOP_LEVEL, _TOP_SLACK, _GROWTH = 5, 6, 2.2
 #: From this level on, a full rung in several variables is dear enough to have a cross beside it.
 _RICH_CROSS = 2
+#: The cuts of the rungs with linear multipliers, and the levels and cuts of the richer ones.
+_LINEAR_CUTS = (8, 16, 24, 36, 54, 80, 120)
+_RICH_CUTS = ((4, 12), (4, 17), (4, 23), (5, 32), (5, 44), (6, 60), (6, 84), (7, 112))
+#: The seconds of the dearest usual rung with tails.
+_USUAL_TAILS = 1.0
 
 
 class Step(NamedTuple):
@@ -33,14 +45,9 @@ class Step(NamedTuple):
     label: str
     #: With its dependent atoms still in it.
     ansatz: Ansatz
-    #: The share of the budget for its kind that it takes.
-    effort: float
-
-
-def _budget(shape: Shape) -> int:
-    if shape.cliques:
-        return _SPARSE_BUDGET
-    return _CROSS_BUDGET * (2 if shape.lyapunov else 1) if shape.cross else _BUDGET
+    #: A rough guess, for tabulating it and solving it once.
+    seconds: float
+    usual: bool = True
 
 
 @dataclass
@@ -51,19 +58,122 @@ class Ladder:
     _found: Structure | None = None
 
     def __post_init__(self) -> None:
-        pie = self.probe.atlas.pie
-        self._axes = len(pie.system.axes)
-        self._cliques = sparse_cliques(pie.system, len(pie.fields))
+        system = (pie := self.probe.atlas.pie).system
+        self._axes = len(system.axes)
+        self._cliques = sparse_cliques(system, len(pie.fields))
         self._offered = self.probe.offered(self.norm)
+        lifted = self.probe.atlas.draft(self._offered, Shape(0))[0].lift
+        self._has_tails = self._axes == 1 and not (lifted or system.nonlinearities)
 
-    def _shapes(self, level: int, cliques: Cliques | None) -> Iterator[Shape]:
-        """Lean shapes, in which only the slack grows, a full one, and a cross with a rich V."""
-        extras = range(3) if level == 0 else [level + 2] if self._axes > 1 else []
-        yield from (Shape(0, extra, self._axes > 1, cliques) for extra in extras)
-        if level > 0:
-            yield Shape(level, int(level == self._axes == 1), False, cliques)
-        if level >= _RICH_CROSS and self._axes > 1:
-            yield Shape(level, 0, True, cliques)
+    def steps(self, level: int | None, endless: bool = False) -> Iterator[Step]:
+        """The rungs of one level; or else the usual ones, and if `endless` the others too."""
+        steps = self._usual(level)
+        if endless and level is None and self._axes:
+            steps = chain(steps, self._further())
+        seen: dict[Ansatz, str] = {}
+        for step in steps:
+            if step.ansatz not in seen:
+                count = sum(label == step.label for label in seen.values())
+                seen[step.ansatz] = step.label
+                yield step._replace(label=step.label + f" ({count + 1})" * bool(count))
+
+    def _usual(self, level: int | None) -> Iterator[Step]:
+        """The leanest rung often suffices, so it comes before the others are even chosen."""
+        levels = [level or 0] if level is not None or not self._axes else range(_TOP_LEVEL + 1)
+        strict, steps = self.probe.analysis.strict, list[Step]()
+        for cliques in dict.fromkeys([self._cliques, None]):
+            for kind in self._kinds(levels, cliques):
+                found = list(self._selection(kind, level is not None))
+                if found and not steps and strict:
+                    yield found[-1]
+                steps += found
+        if level is None and strict:
+            for lane in self._tail_lanes():
+                steps += takewhile(lambda step: step.seconds < _USUAL_TAILS, lane)
+        steps.sort(key=lambda step: step.seconds)
+        for step in steps:
+            if not strict and (step is steps[0] or unknowns(step.ansatz) <= _PROBE_BUDGET):
+                yield from self._conservative(step)
+            yield step
+
+    def _further(self) -> Iterator[Step]:
+        """Past the usual rungs, in moments and in level, cheapest first."""
+        lanes = self._tail_lanes()
+        for cliques in dict.fromkeys([self._cliques, None]) if self._found else ():
+            if cliques or not self._has_tails:
+                _, *rich = self._kinds(range(MAX_LEVEL + 1), cliques)
+                lanes += [self._lane(self._past_budget(kind)) for kind in rich]
+        for step in merge(*lanes, key=lambda step: step.seconds):
+            yield step._replace(usual=False)
+
+    def _kinds(
+        self, levels: Iterable[int], cliques: Cliques | None
+    ) -> list[list[tuple[int, Shape]]]:
+        """Shapes in which only the slack grows, full ones, and crosses with a rich V."""
+        several, levels = self._axes > 1, list(levels)
+        extras = [(0, extra) for extra in range(3) if 0 in levels]
+        extras += [(n, n + 2) for n in levels if n and several and n <= max(levels[0], 1)]
+        return [
+            [(n, Shape(0, extra, several, cliques)) for n, extra in extras],
+            [(n, Shape(n, int(n == self._axes == 1), False, cliques)) for n in levels if n],
+            [(n, Shape(n, 0, True, cliques)) for n in levels if several and n >= _RICH_CROSS],
+        ]
+
+    def _tail_lanes(self) -> list[Iterator[Step]]:
+        """Linear multipliers suit delays, and richer ones suit beams and varying coefficients."""
+        if not (self._has_tails and self._found):
+            return []
+        top = max(sum(part.orders) for part in self.norm)
+        rich = [(max(level - top, 2), cut) for level, cut in _RICH_CUTS]
+        return [
+            self._lane((level, Shape(level, cut=cut)) for level, cut in sizes)
+            for sizes in ([(1, cut) for cut in _LINEAR_CUTS], rich)
+        ]
+
+    def _lane(self, shapes: Iterable[tuple[int, Shape]]) -> Iterator[Step]:
+        for level, shape in shapes:
+            if self._size(self._found or self._offered, shape) > MAX_RUNG:
+                return
+            if structure := self._structure(shape._replace(cut=0)):
+                yield self._step(level, structure, shape)
+
+    def _budget(self, shape: Shape, asked: bool = False) -> int:
+        if shape.cliques:
+            return _SPARSE_BUDGET
+        if shape.cross:
+            return _CROSS_BUDGET * (2 if shape.lyapunov else 1)
+        # With many fields the first level stays, since even the least tails cost more.
+        replaced = self._has_tails and self.probe.analysis.strict and shape.lyapunov > 1
+        return _BESIDE_TAILS if replaced and not asked else _BUDGET
+
+    def _is_usual(self, level: int, shape: Shape, first: bool) -> bool:
+        ansatz, (_, slack) = self.probe.atlas.draft(self._found or self._offered, shape)
+        affordable = not self._structures or unknowns(ansatz) <= self._budget(shape)
+        return affordable and level <= _TOP_LEVEL and (first or slack <= _TOP_SLACK)
+
+    def _past_budget(self, shapes: list[tuple[int, Shape]]) -> Iterator[tuple[int, Shape]]:
+        return (pair for n, pair in enumerate(shapes) if not self._is_usual(*pair, n == 0))
+
+    def _selection(self, shapes: list[tuple[int, Shape]], asked: bool) -> Iterator[Step]:
+        """From shapes of one kind, the largest that is affordable and a few well below it."""
+        affordable: list[Step] = []
+        for level, shape in shapes:
+            if asked:
+                size = self._size(self._found or self._offered, shape)
+                if self._found and size > _ASKED * self._budget(shape, asked):
+                    break
+                what = f"the number of unknowns at level {level}"
+                require(size, MAX_RUNG, what, "choose a lower level")
+            elif not self._is_usual(level, shape, not affordable):
+                break
+            if structure := self._structure(shape):
+                self._found = structure
+                affordable.append(self._step(level, structure, shape))
+        above = inf
+        for step in reversed(affordable):
+            if above > _SMALL and (size := unknowns(step.ansatz)) * _GROWTH <= above:
+                above = size
+                yield step
 
     def _structure(self, shape: Shape) -> Structure | None:
         """From the richest small LPI of this kind."""
@@ -71,12 +181,10 @@ class Ladder:
         kinds = [shape._replace(lyapunov=n, slack=0) for n in levels]
         small = [k for k in kinds if self._size(self._offered, k) <= _PROBE_BUDGET]
         kind = small[-1] if small else kinds[0]
-        if self._found and shape.lyapunov and shape.cross:
+        if self._found and (not small or (shape.lyapunov and shape.cross)):
             return self._found
-        if self._cliques and self._size(self._offered, kind) > _PROBE_BUDGET:
+        if self._cliques and not small:
             kind = kind._replace(cliques=self._cliques)
-        if self._found and not small:
-            return self._found
         if kind not in self._structures:
             try:
                 self._structures[kind] = self.probe.structure(self.norm, kind)
@@ -86,65 +194,14 @@ class Ladder:
         return self._structures[kind]
 
     def _size(self, structure: Structure, shape: Shape) -> int:
-        return columns(self.probe.atlas.draft(structure, shape)[0])
+        return unknowns(self.probe.atlas.draft(structure, shape)[0])
 
     def _step(self, level: int, structure: Structure, shape: Shape) -> Step:
         ansatz, levels = self.probe.atlas.draft(structure, shape)
         words = ["V of level {}, slack of level {}".format(*levels)]
         words += ["cross"] * shape.cross + ["sparse"] * bool(shape.cliques)
-        return Step(level, ", ".join(words), ansatz, columns(ansatz) / _budget(shape))
-
-    def _run(self, shapes: list[tuple[int, Shape]], asked: bool) -> Iterator[Step]:
-        """From shapes of one kind, the largest that is affordable and a few well below it."""
-        affordable: list[tuple[int, Shape, Structure, int]] = []
-        for level, shape in shapes:
-            ansatz, (_, slack) = self.probe.atlas.draft(self._found or self._offered, shape)
-            budget = _budget(shape)
-            if asked:
-                if self._found and columns(ansatz) > _ASKED * budget:
-                    break
-            elif (self._structures and columns(ansatz) > budget) or (
-                affordable and slack > _TOP_SLACK
-            ):
-                break
-            if structure := self._structure(shape):
-                self._found = structure
-                affordable.append((level, shape, structure, self._size(structure, shape)))
-        above = inf
-        for level, shape, structure, size in reversed(affordable):
-            if above > _SMALL and size * _GROWTH <= above:
-                above = size
-                yield self._step(level, structure, shape)
-
-    def steps(self, level: int | None) -> Iterator[Step]:
-        """The rungs of one level, or else a selection from all levels, cheapest first."""
-        seen: dict[Ansatz, str] = {}
-        for step in self._candidates(level):
-            if step.ansatz not in seen:
-                count = sum(label == step.label for label in seen.values())
-                seen[step.ansatz] = step.label
-                yield step._replace(label=step.label + f" ({count + 1})" * bool(count))
-
-    def _candidates(self, level: int | None) -> Iterator[Step]:
-        """The leanest rung often suffices, so it comes before the others are even chosen."""
-        levels = [level or 0] if level is not None or not self._axes else range(_TOP_LEVEL + 1)
-        steps: list[Step] = []
-        for cliques in dict.fromkeys([self._cliques, None]):
-            shapes = [(n, shape) for n in levels for shape in self._shapes(n, cliques)]
-            lean = [(n, s) for n, s in shapes if not s.lyapunov and n <= (level or 1)]
-            full = [(n, s) for n, s in shapes if s.lyapunov and not s.cross]
-            for kind in (lean, full, [(n, s) for n, s in shapes if s.lyapunov and s.cross]):
-                found = list(self._run(kind, level is not None))
-                if found and not steps and self.probe.analysis.strict:
-                    yield found[-1]
-                steps += found
-        steps.sort(key=lambda step: step.effort)
-        for step in steps:
-            if not self.probe.analysis.strict and (
-                step is steps[0] or columns(step.ansatz) <= _PROBE_BUDGET
-            ):
-                yield from self._conservative(step)
-            yield step
+        words += [f"{shape.cut} moments"] * bool(shape.cut)
+        return Step(level, ", ".join(words), ansatz, first_seconds(ansatz, shape.cross))
 
     def _conservative(self, step: Step) -> Iterator[Step]:
         """Rungs for a system that keeps some of its energy for ever."""
@@ -160,11 +217,11 @@ class Ladder:
             ("dissipation only", norm),
         ):
             rough = (
-                Block(tuple(a for a in block.atoms if head(a) not in gone), block.weight)
+                block._replace(atoms=tuple(a for a in block.atoms if head(a) not in gone))
                 for block in ansatz.slack
             )
-            lean = ansatz._replace(slack=tuple(block for block in rough if block.atoms))
-            yield variant(words, self.probe.weakened(lean) or lean)
+            reduced = ansatz._replace(slack=tuple(block for block in rough if block.atoms))
+            yield variant(words, self.probe.weakened(reduced) or reduced)
         if weak := self.probe.weakened(ansatz):
             yield variant("reduced slack", weak)
 

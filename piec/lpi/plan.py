@@ -10,6 +10,8 @@ from typing import Any
 
 from flint import fmpq
 
+from piec.algebra.operator import Operator
+from piec.algebra.scalars import evaluate
 from piec.errors import LimitError, SpecError
 from piec.limits import MAX_LEVEL
 from piec.lpi.analysis import Analysis
@@ -24,6 +26,7 @@ from piec.lpi.structure import Probe
 from piec.pie.convert import Pie, convert
 from piec.pie.guards import guards
 from piec.pie.norms import norm_name
+from piec.pie.numbers import slack_numbers
 from piec.pie.serial import dump_scalar, dump_system
 from piec.pie.system import System
 
@@ -56,9 +59,15 @@ def _points(pie: Pie) -> Iterator[tuple[fmpq, ...]]:
 
 
 def climb(
-    pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
+    pie: Pie,
+    analysis: Analysis,
+    level: int | None,
+    progress: Progress = None,
+    endless: bool = False,
 ) -> Iterator[tuple[Probe, Step]]:
     """The steps of the ladder, in the weakest norm that has any."""
+    if level is not None and not 0 <= level <= MAX_LEVEL:
+        raise LimitError(f"the level must be from 0 to {MAX_LEVEL}, not {level}")
     atlas = Atlas(pie, analysis.rule.observed)
     for point in _points(pie):
         probe = Probe(atlas, analysis, point)
@@ -67,7 +76,7 @@ def climb(
                 continue
             if progress:
                 progress(f"seeking a Lyapunov functional in the {norm_name(pie.system, norm)} norm")
-            steps = Ladder(probe, norm).steps(level)
+            steps = Ladder(probe, norm).steps(level, endless)
             if first := next(steps, None):
                 yield probe, first
                 yield from ((probe, step) for step in steps)
@@ -75,10 +84,15 @@ def climb(
 
 
 def tabulate_rung(
-    program: Program, level: int, label: str, norm: str, recipe: dict[str, Any] | None
+    program: Program,
+    level: int,
+    label: str,
+    norm: str,
+    recipe: dict[str, Any] | None,
+    numbers: Operator | None = None,
 ) -> Rung:
     """The one way from an LPI to an SDP."""
-    tables, functions = lower(program)
+    tables, functions = lower(program, numbers=numbers)
     unknowns = tuple(
         Placement(v.name, int(columns[0, 0]), v.rows, v.columns, v.size < v.rows * v.columns)
         for v, columns in program.columns().items()
@@ -94,32 +108,36 @@ def drafts(
             progress("trying a richer Lyapunov functional" if richer else "stating the inequality")
         lpi = probe.lpi(probe.atlas.pruned(step.ansatz))
         norm = norm_name(pie.system, step.ansatz.norm)
-        return tabulate_rung(lpi.program, step.level, step.label, norm, lpi.recipe())
+        numbers = None
+        if lpi.ansatz.has_tails:
+            numbers = slack_numbers(lpi.ansatz, pie).map_scalars(lambda c: evaluate(c, probe.point))
+        recipe = lpi.recipe() | ({} if step.usual else {"usual": False})
+        return tabulate_rung(lpi.program, step.level, step.label, norm, recipe, numbers)
 
-    for number, (probe, step) in enumerate(climb(pie, analysis, level, progress)):
-        yield Draft(step.label, partial(tabulate, probe, step, number > 0))
+    for number, (probe, step) in enumerate(climb(pie, analysis, level, progress, endless=True)):
+        yield Draft(
+            step.label, partial(tabulate, probe, step, number > 0), step.seconds, step.usual
+        )
+
+
+def outline(pie: Pie, analysis: Analysis) -> Problem:
+    """The problem with no rung."""
+    system = pie.system
+    slots = [Slot(p.name, str(p.default), not p.constant) for p in system.parameters]
+    slots += [Slot(analysis.sought.name, "0", False)] if analysis.sought else []
+    checks = tuple(Check(g.name, g.positive, dump_scalar(g.value)) for g in guards(pie))
+    return Problem(analysis.name, tuple(slots), checks, (), dump_system(system), system.notes)
 
 
 def plan(
     pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
 ) -> tuple[Problem, Iterator[Draft]]:
     """The problem with its first rung, and the drafts of the others."""
-    if level is not None and not 0 <= level <= MAX_LEVEL:
-        raise LimitError(f"the level must be from 0 to {MAX_LEVEL}, not {level}")
-    system, later = pie.system, drafts(pie, analysis, level, progress)
-    slots = [Slot(p.name, str(p.default), not p.constant) for p in system.parameters]
-    slots += [Slot(analysis.sought.name, "0", False)] if analysis.sought else []
-    problem = Problem(
-        analysis=analysis.name,
-        slots=tuple(slots),
-        checks=tuple(Check(g.name, g.positive, dump_scalar(g.value)) for g in guards(pie)),
-        rungs=tuple(draft.tabulate() for draft in islice(later, 1)),
-        form=dump_system(system),
-        notes=system.notes,
-    )
-    return problem, later
+    later = drafts(pie, analysis, level, progress)
+    first = tuple(draft.tabulate() for draft in islice(later, 1))
+    return replace(outline(pie, analysis), rungs=first), later
 
 
 def completed(problem: Problem, rungs: Rungs) -> Problem:
     """With every rung that a package holds when it is written to a folder."""
-    return replace(problem, rungs=tuple(rungs))
+    return replace(problem, rungs=tuple(rungs.usual()))

@@ -85,6 +85,10 @@ class Ansatz(NamedTuple):
     slack: tuple[Block, ...]
     lift: tuple[Atom, ...] = ()
 
+    @property
+    def has_tails(self) -> bool:
+        return any(block.cut for block in self.slack)
+
 
 def plain_atoms(states: int, axes: int) -> list[Atom]:
     """The states themselves."""

@@ -27,6 +27,7 @@ from piec.reading import exactly, fraction, integer, items, record, text
 
 #: Bounds that keep a damaged file from asking for endless work. Real problems stay far below.
 _POWER, _MANY, _AXES = 64, 100_000, 3
+_CUT, _MOMENTS = 128, 160
 _REQUIRED = (
     "parameters",
     "axes",
@@ -276,20 +277,24 @@ def read_atom(data: object, fields: tuple[Field, ...]) -> Atom:
         step = Step(text(kind, *get_args(Kind)), integer(order, least, _POWER), degree)
         if k not in fields[field].axes and step[:2] != Step()[:2]:
             raise ValueError("an atom acts along an axis that its field lacks")
-        integer(degree, 0, _POWER)
+        integer(degree, 0, _MOMENTS if kind == "mean" else _POWER)
         steps.append(step)
     return Atom(field, tuple(steps))
 
 
 def dump_block(block: Block) -> dict[str, Any]:
-    return {"weight": block.weight, "atoms": [dump_atom(atom) for atom in block.atoms]}
+    cut = {"cut": block.cut} if block.cut else {}
+    return {"weight": block.weight, **cut, "atoms": [dump_atom(atom) for atom in block.atoms]}
 
 
 def read_block(data: object, fields: tuple[Field, ...]) -> Block:
-    weight, atoms = record(data, "weight", "atoms")
+    has_cut = isinstance(data, dict) and "cut" in data
+    weight, atoms, *rest = record(data, "weight", "atoms", *["cut"] * has_cut)
+    # In several variables a projection would have too many terms.
+    cut = integer(rest[0], 1, _CUT * (len(fields[0].orders) == 1)) if has_cut else 0
     if weight is not None:
         integer(weight, 0, len(fields[0].orders) - 1)
-    return Block(tuple(read_atom(atom, fields) for atom in items(atoms, 2000, 1)), weight)
+    return Block(tuple(read_atom(atom, fields) for atom in items(atoms, 2000, 1)), weight, cut)
 
 
 def read_derivative(data: object, fields: tuple[Field, ...]) -> Derivative:

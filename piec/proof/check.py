@@ -13,6 +13,7 @@ from math import prod
 
 from flint import fmpq
 
+from piec.algebra.forms import bilinear_form
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, ZERO, evaluate
 from piec.errors import ProofError
@@ -51,7 +52,7 @@ def multiplied(term: Product, matrices: dict[Unknown, Matrix]) -> Operator:
         require(term.unknown in matrices, "a multiplier is not of the kind that its fact needs")
         matrix = matrices[term.unknown]
         numbers = list(zip(*matrix, strict=True)) if term.transposed else matrix
-        right = Operator.matrix(right.box, right.target[0], numbers) @ right
+        return bilinear_form(term.left, numbers, right)
     return term.left.adjoint() @ right
 
 
@@ -59,11 +60,7 @@ def norm_places(system: System, norm: Norm, blocks: Sequence[Block]) -> list[dic
     """For each block, the weights that make |u|^2 of its atoms. Each derivative counts once."""
     wanted = {part.atom: evaluate(norm_bounds(system, part)[1], ()) for part in norm}
     return [
-        {
-            i: wanted.pop(a)
-            for i, a in enumerate(block.atoms)
-            if a in wanted and block.weight is None
-        }
+        {i: wanted.pop(a) for i, a in enumerate(block.atoms) if a in wanted and block.plain}
         for block in blocks
     ]
 
@@ -103,7 +100,7 @@ def _stretch(system: System, atom: Atom) -> int:
     radial = [
         (step.kind, n) for step, n in zip(atom.steps, gram_measure(system), strict=False) if n
     ]
-    bounded = all(kind in ("derivative", "moment", "high") for kind, _ in radial)
+    bounded = all(kind in ("derivative", "moment", "mean", "high") for kind, _ in radial)
     require(bounded, "the weighted norm does not bound the atoms of V")
     return prod(n + 1 for kind, n in radial if kind == "high")
 

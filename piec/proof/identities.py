@@ -32,7 +32,7 @@ class Product(NamedTuple):
 
 
 def weighted(block: Block, rows: Operator, measure: Sequence[int] = ()) -> Operator:
-    return weight_operator(rows.box, rows.target, block.weight, measure) @ rows
+    return weight_operator(rows.box, rows.target, block.weight, measure, block.cut) @ rows
 
 
 def squares(

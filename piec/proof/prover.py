@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from piec.algebra.bilinear import Pairing, Tabulation, triangle
+from piec.algebra.bilinear import Pairing, triangle
+from piec.algebra.sampled import tabulate
 from piec.algebra.scalars import rational
 from piec.algebra.sparse import Integers, Reals
 from piec.errors import ProofError
 from piec.facts.multipliers import Multiplier
 from piec.pie.atoms import Ansatz, Block
+from piec.pie.convert import convert
+from piec.pie.numbers import slack_numbers
 from piec.pie.system import System
 from piec.proof.check import norm_places
 from piec.proof.exact import Matrix, rounded_down
@@ -78,8 +81,11 @@ def round_leaf(
             pairings.append(
                 Pairing(left.adjoint(), right, own.T if transposed else own, number, symmetric)
             )
+    numbers = slack_numbers(ansatz, convert(corners[0], rule.forced)) if ansatz.has_tails else None
     try:
-        x = repair(Tabulation(pairings, len(corners[0].axes)), start, exponents, in_slack, margin)
+        x = repair(
+            tabulate(pairings, len(corners[0].axes), numbers), start, exponents, in_slack, margin
+        )
     except (ArithmeticError, ValueError) as error:
         raise ProofError("the equations are too ill-conditioned to repair exactly") from error
     exact = {name: [[x[n] for n in row] for row in own.tolist()] for name, own in columns.items()}

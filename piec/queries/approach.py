@@ -26,11 +26,6 @@ _ENOUGH, _NEAR = 3e-5, 1e-3
 _IN_VAIN, _WHEN_NEAR = 1 / 30, 1 / 8
 
 
-def expected_seconds(climber: Climber, number: int) -> float | None:
-    rung = climber.rungs.get(number)
-    return None if rung is None else 0.01 + rung.tables.work / 5e8
-
-
 class Approach:
     """`bracket.good` is certified at every moment, so the work may be cut short."""
 
@@ -63,7 +58,7 @@ class Approach:
         helped = False
         for rung in count(first + 1):
             gap = inf if estimate is None else self._sign * (estimate - bracket.good) / size
-            if abs(gap) < tolerance or (seconds := expected_seconds(self._climber, rung)) is None:
+            if abs(gap) < tolerance or (seconds := self._climber.seconds(rung)) is None:
                 break
             # An estimate that a certificate has passed tells nothing more.
             gap = inf if gap < 0 else gap
@@ -85,9 +80,7 @@ class Approach:
         """Try the cheap rungs next to the estimate, which one of them mostly reaches."""
         bad = self.bracket.bad
         for rung in count(self.bracket.best.rung):
-            if (expected_seconds(self._climber, rung) or inf) > _CHEAP or not self.bracket.holds(
-                value
-            ):
+            if (self._climber.seconds(rung) or inf) > _CHEAP or not self.bracket.holds(value):
                 return
             self._rung = rung
             if self.bracket.probe(value):
@@ -116,7 +109,7 @@ class Approach:
         self.bracket.close(tolerance, least, estimate, max(3, int(seconds / each)))
 
     def _seconds(self, rung: int) -> float:
-        return expected_seconds(self._climber, rung) or _CHEAP
+        return self._climber.seconds(rung) or _CHEAP
 
     def _attempt(self, value: float) -> Attempt | None:
         clock.check()

@@ -6,6 +6,8 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import islice
+from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from piec.algebra.scalars import rational
@@ -18,11 +20,13 @@ from piec.packaging.shelves import RungShelf
 from piec.pie.system import System
 from piec.pie.unseen import undamped
 from piec.queries.climb import Attempt, Climber
+from piec.queries.forecast import Forecast
 from piec.queries.largest import largest
 from piec.queries.values import Parameters, Point
 from piec.queries.witness import Witnessed
 
 if TYPE_CHECKING:
+    from piec.proof.certificate import Certificate
     from piec.spectral.spectrum import Estimate, Estimator
 
 
@@ -35,6 +39,7 @@ class Engine:
         rungs = Rungs(problem.rungs) if rungs is None else rungs
         definite = problem.form is None or self.description.rule.definite
         self.climber = Climber(rungs) if definite else Witnessed(rungs, problem)
+        self.climber.certify = None if problem.form is None else self._certify
         self._last: tuple[list[float], bool, Estimate] | None = None
         self._relatives: dict[str, Engine] = {}
 
@@ -58,7 +63,8 @@ class Engine:
         self, point: Point, solver: str, warm: bool = True, climber: Climber | None = None
     ) -> Attempt:
         point = self.starting(point)
-        return (climber or self.climber).climb(point, solver, warm, partial(self._hopeless, point))
+        forecast = Forecast(self.problem, point, partial(self.estimate, point))
+        return (climber or self.climber).climb(point, solver, warm, forecast)
 
     def best(self, start: Attempt, solver: str, climber: Climber | None = None) -> Attempt:
         """From a verdict to the largest value of the number sought, if the analysis wants that."""
@@ -92,12 +98,9 @@ class Engine:
 
     def growth(self, point: Point, accurate: bool = True) -> float:
         """The estimated growth rate, or 1 with its sign. Raises `ValueError` if there is none."""
-        estimate = None if self.problem.form is None else self.estimate(point, accurate)
-        if estimate is None or estimate.verdict == "unknown":
+        if self.problem.form is None or isnan(growth := self.estimate(point, accurate).growth):
             raise ValueError("the estimate did not settle")
-        if estimate.eigenvalue is None or estimate.verdict == "ill-posed":
-            return -1.0 if estimate.verdict == "stable" else 1.0
-        return estimate.eigenvalue.real
+        return growth
 
     def rightmost(self, point: Point, accurate: bool = True) -> float | None:
         """The estimated growth rate, if its sign is clear."""
@@ -123,14 +126,14 @@ class Engine:
 
     def planned(self, name: str, level: int | None = None) -> tuple[Problem, Rungs]:
         """Another analysis of the same system. It needs no SymPy and no compiler."""
-        from piec.lpi.plan import plan, prepare
+        from piec.lpi.plan import drafts, outline, prepare
 
         request = Request(self.system, name, level)
         analysis = find_analysis(name)
         pie = prepare(request.system, analysis)
         shelf = RungShelf(json.dumps(request.dump()).encode())
-        problem, later = plan(pie, analysis, level)
-        return problem, Rungs(problem.rungs, lambda: later, shelf)
+        rungs = Rungs((), partial(drafts, pie, analysis, level), shelf)
+        return replace(outline(pie, analysis), rungs=tuple(islice(rungs, 1))), rungs
 
     def relative(self, name: str, point: Point) -> tuple[Engine, Point]:
         """The engine of another analysis, and this point as its own."""
@@ -141,12 +144,13 @@ class Engine:
         other, count = self._relatives[name], len(self.system.parameters)
         return other, (*point[:count], *other.parameters.exact({})[count:])
 
+    def _certify(self, attempt: Attempt) -> Certificate:
+        from piec.queries.rounding import certificate
+
+        return certificate(self, attempt)
+
     @cached_property
     def _estimator(self) -> Estimator:
         from piec.spectral.spectrum import Estimator
 
         return Estimator(self.problem.system)
-
-    def _hopeless(self, point: Point) -> bool:
-        known = self.problem.form is not None
-        return known and self.estimate(point).verdict in self.description.hopeless

@@ -9,11 +9,10 @@ from itertools import chain, count, islice, repeat, takewhile
 from piec import clock
 from piec.errors import InputError, ProofError
 from piec.proof.certificate import Certificate, subject
-from piec.queries.approach import expected_seconds
-from piec.queries.climb import Attempt, Climber
+from piec.queries.climb import Attempt
 from piec.queries.engine import Engine
 from piec.queries.envelope import Tightest
-from piec.queries.rounding import rounded
+from piec.queries.rounding import certificate
 from piec.queries.values import Point
 
 #: The shares of the estimated rate that an envelope aims at: on any rung, and then on the first.
@@ -22,16 +21,8 @@ _SHARE, _LESSER = 0.55, (0.25, 0.05)
 _WORTH = 2.0
 
 
-def certificate(engine: Engine, attempt: Attempt, climber: Climber | None = None) -> Certificate:
-    """Checked already. Raises `ProofError` if rounding fails."""
-    system = engine.problem.system
-    ranges = [(value, value) for value in attempt.point[: len(system.parameters)]]
-    leaf = rounded(engine, climber or engine.climber, attempt, ranges)
-    return Certificate.of(system, engine.description.name, ranges, leaf)
-
-
 def _worth_solving(engine: Engine, rung: int) -> bool:
-    seconds = expected_seconds(engine.climber, rung)
+    seconds = engine.climber.seconds(rung)
     return seconds is not None and seconds < min(_WORTH, clock.left() / 4)
 
 
@@ -56,7 +47,7 @@ def _decaying(engine: Engine, attempt: Attempt, solver: str) -> Attempt:
 def with_envelope(engine: Engine, attempt: Attempt, solver: str) -> Certificate:
     """A certificate whose rate and K are of use, if that costs little; else a plain one."""
     rule = engine.description.rule
-    if rule.definite and not rule.observed and attempt.roomy:
+    if rule.definite and not rule.observed and attempt.roomy and not attempt.certificate:
         with suppress(ProofError, clock.TimeUp):
             shifted = _decaying(engine, attempt, solver)
             if _worth_solving(engine, shifted.rung):

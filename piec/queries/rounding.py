@@ -3,28 +3,50 @@
 from __future__ import annotations
 
 from math import log2
+from typing import Protocol
 
 import numpy as np
 
 from piec.algebra.scalars import rational
 from piec.facts.multipliers import Multiplier
+from piec.lpi.analysis import Analysis
+from piec.lpi.problem import Problem
 from piec.pie.corners import Ranges, corners
 from piec.pie.serial import read_ansatz
-from piec.proof.certificate import subject
+from piec.proof.certificate import Certificate, subject
 from piec.proof.layout import Leaf
 from piec.proof.prover import Scaled, round_leaf
 from piec.queries.climb import Attempt, Climber
-from piec.queries.engine import Engine
 from piec.queries.witness import Witnessed
 
 
-def rounded(engine: Engine, climber: Climber, attempt: Attempt, ranges: Ranges) -> Leaf:
+class Source(Protocol):
+    """What rounding needs of an engine."""
+
+    problem: Problem
+    description: Analysis
+    climber: Climber
+
+    def value(self, attempt: Attempt) -> float | None: ...
+
+
+def certificate(engine: Source, attempt: Attempt, climber: Climber | None = None) -> Certificate:
+    """Checked already. Raises `ProofError` if rounding fails."""
+    if attempt.certificate is not None:
+        return attempt.certificate
+    system = engine.problem.system
+    ranges = [(value, value) for value in attempt.point[: len(system.parameters)]]
+    leaf = rounded(engine, climber or engine.climber, attempt, ranges)
+    return Certificate.of(system, engine.description.name, ranges, leaf)
+
+
+def rounded(engine: Source, climber: Climber, attempt: Attempt, ranges: Ranges) -> Leaf:
     problem, analysis, value = engine.problem, engine.description, engine.value(attempt)
     system, rung = (
         subject(problem.system, analysis.name),
         climber.rung_at(attempt.rung, attempt.point),
     )
-    if rung.tables.objective is None:
+    if rung.tables.objective is None and not climber.is_dear(attempt.rung):
         # The widest margin gives the shortest numbers and the best constants.
         centred = climber.centred(attempt)
         attempt = centred if centred.roomy else attempt

@@ -23,6 +23,7 @@ from piec.pie.system import System
 from piec.proof.certificate import subject
 from piec.proof.identities import images_of, weighted
 from piec.queries.climb import Attempt, Climber
+from piec.queries.forecast import Forecast
 from piec.queries.values import Point
 from piec.sdp.margin import Outcome
 from piec.sdp.tables import Floats
@@ -121,14 +122,14 @@ class Witnessed(Climber):
         """That of a solution, or () if it has none."""
         return found() if (found := self._search(attempt)) else ()
 
-    def climb(self, point: Point, solver: str, warm: bool, hopeless: Callable[[], bool]) -> Attempt:
+    def climb(self, point: Point, solver: str, warm: bool, forecast: Forecast) -> Attempt:
         """A neighbour's solution is not reused, since it may have no witness here."""
-        return super().climb(point, solver, False, hopeless)
+        return super().climb(point, solver, False, forecast)
 
-    def attempt(
+    def propose(
         self, rung: int, point: Point, solver: str, warm: bool = True, early: bool = True
     ) -> Attempt:
-        attempt = super().attempt(rung, point, solver, warm, early)
+        attempt = super().propose(rung, point, solver, warm, early)
         if attempt.outcome.margin > 0 and not self._search(attempt):
             return attempt._replace(outcome=Outcome("infeasible", 0.0))
         return attempt

@@ -34,6 +34,7 @@ ANALYSIS = Analysis(
     state,
     "the H2 norm is at most {}",
     "bound on the H2 norm",
+    reference="h2",
     require=impulses,
     admits=admits_impulses,
     subject=without_neutral_modes,

@@ -23,5 +23,6 @@ ANALYSIS = Analysis(
     "the L2 gain is at most {}",
     "bound on the L2 gain",
     value_constant="gain",
+    reference="peak",
     subject=without_neutral_modes,
 )

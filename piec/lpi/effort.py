@@ -1,0 +1,44 @@
+"""Rough guesses of the time that a rung takes. They order the ladder, and depend on no machine."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from piec.pie.atoms import Ansatz
+from piec.sdp.tables import Tables
+
+#: A solve takes a second for this many operations in one step, and tabulating for these unknowns.
+_OPERATIONS, _UNKNOWNS = 1e9, 5000
+_LEAST = 0.01
+
+
+def _sizes(ansatz: Ansatz) -> list[int]:
+    orders = (len(block.atoms) for block in (*ansatz.lyapunov, *ansatz.slack))
+    return [n * (n + 1) // 2 for n in orders]
+
+
+def unknowns(ansatz: Ansatz) -> int:
+    """Those of its Gram blocks."""
+    return sum(_sizes(ansatz))
+
+
+@lru_cache(maxsize=64)
+def solve_seconds(tables: Tables) -> float:
+    """A block adds its unknowns times the square of the rows that it touches to each step."""
+    sizes = np.array([*(n * (n + 1) // 2 for n in tables.blocks), tables.free])
+    block = np.searchsorted(np.cumsum(sizes), tables.column, side="right")
+    touched = np.zeros((len(sizes), tables.rows), dtype=bool)
+    touched[block, tables.row] = True
+    return _LEAST + float(touched.sum(axis=1) ** 2.0 @ sizes) / _OPERATIONS
+
+
+def first_seconds(ansatz: Ansatz, cross: bool) -> float:
+    """Of tabulating a rung and solving it once. The rows are guessed from the blocks."""
+    sizes = _sizes(ansatz)
+    if ansatz.has_tails:
+        rows = (len(ansatz.slack[-1].atoms) + 3) ** 2 / 2
+        return rows**2 * sum(sizes) / _OPERATIONS + rows * sum(sizes) / (100 * _UNKNOWNS)
+    squares = (n * (n**2 / 20 if cross else 40 * n) for n in sizes)
+    return sum(squares) / _OPERATIONS + sum(sizes) / _UNKNOWNS

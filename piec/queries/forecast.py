@@ -1,0 +1,66 @@
+"""What the estimates say of one question. They tell how far to climb, and decide no verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from math import isfinite
+from typing import TYPE_CHECKING
+
+from piec.lpi.problem import Problem
+from piec.queries.values import Point
+
+if TYPE_CHECKING:
+    from piec.spectral.response import Response
+    from piec.spectral.spectrum import Estimate
+
+
+def enough(problem: Problem) -> float:
+    """The relative distance to the estimate that is not worth a dear rung."""
+    return 5e-5 if problem.form is None or len(problem.system.axes) < 2 else 8e-4
+
+
+@lru_cache(maxsize=8)
+def _response(problem: Problem) -> Response:
+    from piec.spectral.response import Response
+
+    return Response(problem.system)
+
+
+class Forecast:
+    """Each estimate is made when it is first asked for."""
+
+    def __init__(self, problem: Problem, point: Point, estimate: Callable[[], Estimate]) -> None:
+        self._problem, self._point, self._estimate = problem, point, estimate
+        self.enough = enough(problem)
+
+    @property
+    def hopeless(self) -> bool:
+        problem = self._problem
+        return problem.form is not None and self._estimate().verdict in problem.description.hopeless
+
+    @property
+    def hopeful(self) -> bool:
+        """Whether a rich enough rung should certify. The linear part of a system cannot tell."""
+        if self._problem.form is None or self._problem.system.nonlinearities:
+            return False
+        return not self.hopeless and self._estimate().verdict != "unknown"
+
+    def gap(self, objective: float | None) -> float | None:
+        """By what share a bound surely exceeds the estimate of the true value, if that is known."""
+        if objective is None or self._gain is None:
+            return None
+        value, error = self._gain
+        gap = (self._problem.description.value(objective) - value) / value
+        # A bound below the estimate shows that the estimate is wrong.
+        return max(gap - error / value, 0.0) if gap > -2 * error / value - 1e-6 else None
+
+    @cached_property
+    def _gain(self) -> tuple[float, float] | None:
+        problem = self._problem
+        if not problem.description.reference or problem.system.nonlinearities:
+            return None
+        estimate = getattr(_response(problem), problem.description.reference)
+        gain = estimate([float(value) for value in self._point], self.enough / 20)
+        known = isfinite(gain.value) and 0 <= gain.error < self.enough * gain.value
+        return (gain.value, gain.error) if known else None
