@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -12,15 +12,20 @@ from scipy.linalg import lstsq
 
 from piec.errors import InputError
 from piec.sdp.tables import Floats
+from piec.simulation.nonlinear import Flow
 from piec.simulation.stepping import Forcing, march
 from piec.spectral.fields import norms, place, rooted
 from piec.spectral.legendre import Point, resized, slices
 from piec.spectral.modes import tamed
 from piec.spectral.plant import Plant
 from piec.spectral.statespace import StateSpace
+from piec.spectral.terms import Terms, is_linear, varies_in_time
 
-#: The relative error at which refinement stops.
-_ACCURATE = 1e-8
+#: The relative error at which refinement stops: of exact steps, and of numerical ones.
+_ACCURATE, _ENOUGH = 1e-8, 1e-6
+#: The evaluations of nonlinear terms, in one run, after which no finer one follows.
+_PATIENCE = 8000
+_FITS = 6
 
 
 class Run(NamedTuple):
@@ -28,6 +33,7 @@ class Run(NamedTuple):
     #: For each state and each output, its Legendre coefficients [time, *shape].
     series: list[Floats]
     outputs: list[Floats]
+    evaluations: int
     error: float = inf
 
 
@@ -51,7 +57,7 @@ class Task:
             least = min(least, last.error)
             # Rounding makes some finer solutions worse, as does an ill-posed problem.
             best = last if last.error <= 3 * least else best
-            if least <= _ACCURATE:
+            if least <= (_ENOUGH if run.evaluations else _ACCURATE) or run.evaluations > _PATIENCE:
                 break
         if not np.isfinite(self._sizes(best.series)).all():
             raise InputError(
@@ -61,23 +67,44 @@ class Task:
         return best
 
     def _solved(self, resolution: int) -> Run:
-        model = self.plant.model(self.point, resolution)
-        profiles = self._profiles(model)
-        w = self.forcing.values @ profiles.T
-        rates = tamed(np.hstack([model.A, model.B @ profiles]), model.smooth, self.times[-1])
-        A, B = np.hsplit(rates, [len(rates)])
-        z = march(A, B, self._fitted(model, w[0]), self.times[1], self.forcing.series)
+        system = self.plant.system
+        exact = is_linear(system) and not varies_in_time(system)
+        model = (self.plant.model if exact else self.plant.open_model)(self.point, resolution)
+        rates = tamed(np.hstack([model.A, model.B]), model.smooth, self.times[-1])
+        model = replace(model, A=rates[:, : len(rates)], B=rates[:, len(rates) :])
+        z, w, evaluations = (self._marched if exact else self._integrated)(model)
         u, y = z @ model.U.T + w @ model.L.T, z @ model.C.T + w @ model.D.T
         places = zip(slices(model.shapes), model.shapes, strict=True)
         series = [u[:, rows].reshape(len(u), *shape) for rows, shape in places]
-        outputs = [(y[:, p.place] @ p.basis.T).reshape(len(y), *p.shape) for p in model.outputs]
-        return Run(resolution, series, outputs)
+        ports = model.outputs[: len(system.outputs)]
+        outputs = [(y[:, p.place] @ p.basis.T).reshape(len(y), *p.shape) for p in ports]
+        return Run(resolution, series, outputs, evaluations)
+
+    def _marched(self, model: StateSpace) -> tuple[Floats, Floats, int]:
+        """z and w at the times, for a linear system that does not vary in time."""
+        profiles = self._profiles(model)
+        w = self.forcing.values @ profiles.T
+        start = self._fitted(model, w[0])
+        return march(model.A, model.B @ profiles, start, self.times[1], self.forcing.series), w, 0
+
+    def _integrated(self, model: StateSpace) -> tuple[Floats, Floats, int]:
+        """z and (n, w) at the times, and how often the terms n were evaluated."""
+        terms = Terms(self.plant.system, self.point, model)
+        profiles, until = self._profiles(model)[terms.size :], self.times[-1]
+        flow = Flow(model, terms, lambda t: profiles @ self.forcing.at(t / until))
+        start = np.zeros(len(model.A))
+        # A term in a boundary condition is part of the state that is fitted.
+        for _ in range(_FITS if model.L[:, : terms.size].any() else 1):
+            start = self._fitted(model, flow.inputs(0.0, start))
+        driven = bool(self.forcing.profiles) or varies_in_time(self.plant.system)
+        z = flow.solve(start, self.times, driven)
+        return z, np.array(list(map(flow.inputs, self.times, z))), flow.evaluations
 
     def _profiles(self, model: StateSpace) -> Floats:
         """The entries of w, with a column for each profile of the inputs."""
         columns = np.zeros((model.B.shape[1], len(self.forcing.profiles)))
         for r, (i, profile) in enumerate(self.forcing.profiles):
-            port = model.inputs[i - len(self.data)]
+            port = model.inputs[i - len(self.plant.system.fields)]
             columns[port.place, r] = port.fit @ resized(profile, port.shape).ravel()
         return columns
 

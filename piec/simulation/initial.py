@@ -8,7 +8,8 @@ from math import prod
 import numpy as np
 from numpy.polynomial.legendre import legint
 
-from piec.pie.system import Expression, Factor, System
+from piec.facts.formulas import evaluate
+from piec.pie.system import Expression, Factor, Nonlinearity, System
 from piec.sdp.tables import Floats
 from piec.simulation.signals import Signal, sample
 from piec.spectral.fields import ends, place
@@ -51,9 +52,14 @@ class Start:
         self._system, self._point, self._count = system, point, count
         self._box, self._signals = ends(system, point), dict(given)
         self._nodes, self._analysis = quadrature(count, count)
-        for i, state in enumerate(system.states):
-            if i not in given and state.added in ("past", "end"):
-                self._imply(i)
+        added = [i for i, state in enumerate(system.states) if state.added in ("past", "end")]
+        # A delay line may carry a nonlinear term, and a term may take a delayed value.
+        for _ in range(1 + bool(system.nonlinearities)):
+            for i in added:
+                if i not in given:
+                    self._imply(i)
+            for i, term in enumerate(system.nonlinearities, len(system.states)):
+                self._signals[i] = _series(self._analysed(self._term(term)), term.field.axes)
 
     def coefficients(self, i: int) -> Floats:
         """Of field i, with length 1 along the axes that it lacks."""
@@ -63,7 +69,7 @@ class Start:
         """In words, each boundary condition and constraint on the data that does not hold."""
         system = self._system
         rows = zip(system.masses, system.dynamics, strict=False)
-        given = {*system.evolving, *range(system.first_input, len(system.fields))}
+        given = {*system.evolving, *range(len(system.states), len(system.fields))}
         for condition in (*system.conditions, *(rate for mass, rate in rows if not mass.terms)):
             if all(term.source in given for term in condition.terms):
                 residual, slack = self._residual(condition)
@@ -105,8 +111,18 @@ class Start:
             total, slack = total + c * values, slack + abs(c) * (_MISS * size + rounding)
         return total, slack
 
+    def _term(self, term: Nonlinearity) -> Floats:
+        """Its values at the Gauss nodes."""
+        axes = term.field.axes
+        grid = np.ix_(*(self._nodes[: None if k in axes else 1] for k in range(len(self._box))))
+        known = {f"x{k}": a + (b - a) * grid[k] for k, (a, b) in enumerate(self._box)}
+        known |= {f"a{k}": self._residual(a)[0] for k, a in enumerate(term.arguments)}
+        with np.errstate(all="ignore"):
+            return evaluate(term.formula, {**known, "t": 0.0}) + np.zeros([x.size for x in grid])
+
     def _imply(self, i: int) -> None:
         """Solve the condition that introduces state i, for a function of its variables alone."""
+        self._signals.pop(i, None)
         for condition in self._system.conditions:
             for term in condition.terms:
                 if term.source == i and set(term.factors) <= {Factor(), Factor("low")}:

@@ -26,12 +26,14 @@ from piec.simulation.trajectory import Trajectory
 from piec.spectral.galerkin import unknowns
 from piec.spectral.legendre import Point
 from piec.spectral.plant import Plant
+from piec.spectral.terms import is_linear, varies_in_time
 
 __all__ = ["simulate"]
 
 _RESOLUTIONS = (4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
-#: The most unknowns that piec chooses by itself, after the first two resolutions.
-_AFFORDABLE = 1200
+#: The most unknowns that piec chooses by itself, after the first two resolutions: for matrix
+#: exponentials, and for numerical steps.
+_AFFORDABLE, _STEPPED = 1200, 400
 #: The relative error above which there is a warning.
 _POOR = 1e-3
 
@@ -100,7 +102,8 @@ def _point(pie: Pie, values: Sequence[float] | Floats) -> Point:
 def _resolutions(pie: Pie, wanted: int | None, times: int) -> list[int]:
     """At least two, since an error is the distance to a coarser solution."""
     if wanted is None:
-        most = min(_AFFORDABLE, MAX_SAMPLES // times)
+        stepped = not is_linear(pie.system) or varies_in_time(pie.system)
+        most = min(_STEPPED if stepped else _AFFORDABLE, MAX_SAMPLES // times)
         found = [n for k, n in enumerate(_RESOLUTIONS) if k < 2 or unknowns(pie, n) <= most]
     else:
         wanted = _whole(wanted, "resolution", 3, MAX_RESOLUTION)

@@ -20,6 +20,9 @@ _TERMS = 8
 _EXACT = 1e-11
 #: The most profiles of one input, samples held at once, and panels times profiles in one step.
 _PROFILES, _SAMPLES, _PANELS = 64, 10_000_000, 1024
+#: The Legendre polynomials of a panel, in powers of the time.
+_NODES = np.linspace(0, 1, _TERMS)
+_MONOMIALS = np.linalg.solve(np.vander(_NODES, increasing=True), basis(_NODES, _TERMS)).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,14 @@ class Forcing:
     series: Floats
     #: How much of the inputs this misses.
     error: float
+
+    def at(self, share: float) -> Floats:
+        """a_r at this share of the whole time."""
+        steps, panels = self.series.shape[:2]
+        k = min(int(share * steps * panels), steps * panels - 1)
+        powers = (share * steps * panels - k) ** np.arange(_TERMS)
+        amplitudes: Floats = self.series[divmod(k, panels)] @ (_MONOMIALS @ powers)
+        return amplitudes
 
 
 def _separate(samples: Floats) -> tuple[list[int], Floats, float]:

@@ -37,7 +37,9 @@ def source_shapes(pie: Pie, resolution: int) -> list[Shape]:
 
 
 def unknowns(pie: Pie, resolution: int) -> int:
-    return sum(map(prod, source_shapes(pie, resolution)))
+    """The entries of f that belong to the states."""
+    pieces = zip(pie.pieces, source_shapes(pie, resolution), strict=True)
+    return sum(prod(shape) for piece, shape in pieces if piece.field < len(pie.rates))
 
 
 class Galerkin:

@@ -17,6 +17,7 @@ from piec.sdp.tables import Floats
 from piec.spectral.galerkin import unknowns
 from piec.spectral.legendre import Point
 from piec.spectral.statespace import Discretisation, StateSpace
+from piec.spectral.terms import Terms, opened
 
 Values: TypeAlias = "Sequence[float] | Floats"
 
@@ -57,8 +58,9 @@ class Plant:
 
     @cached_property
     def pie(self) -> Pie:
-        pie = convert(self.system)
-        return pie if self._one_way or self.system.masses else _without_one_way(pie)
+        pie = convert(opened(self.system))
+        whole = self._one_way or self.system.masses or self.system.nonlinearities
+        return pie if whole else _without_one_way(pie)
 
     def point(self, values: Values) -> Point:
         return [rational(float(value)) for value in values[: len(self.system.parameters)]]
@@ -72,10 +74,21 @@ class Plant:
         return found if any(piece.component for piece in self.pie.pieces) else found[:2]
 
     def model(self, point: Point, resolution: int, tau: bool = False) -> StateSpace:
+        """Linearised at zero, with any coefficient that varies in time frozen at the time 0."""
+        model = self.open_model(point, resolution, tau)
+        return (
+            Terms(self.system, point, model).linearised() if self.system.nonlinearities else model
+        )
+
+    def open_model(self, point: Point, resolution: int, tau: bool = False) -> StateSpace:
+        """With the nonlinear terms as its first inputs, and their arguments as its last outputs."""
         return self._level(resolution).model(point, tau)
 
     def generator(self, point: Point, resolution: int, tau: bool = False) -> tuple[Floats, int]:
         """The model's `A` and `smooth`."""
+        if self.system.nonlinearities:
+            model = self.model(point, resolution, tau)
+            return model.A, model.smooth
         level = self._level(resolution)
         frame = level.frame(point, tau)
         return frame.test @ level.A(point) @ frame.trial, frame.smooth

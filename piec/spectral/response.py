@@ -1,7 +1,8 @@
 """Estimates of the response to inputs: the gain at each frequency, its peak, and the H2 norm.
 
 They guide and explain, and prove nothing. They do not test stability: the peak of an unstable
-system is finite. An error is the distance to the value at a coarser resolution.
+system is finite. An error is the distance to the value at a coarser resolution. A nonlinear
+system is linearised at zero, and one that varies in time has no estimate.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from piec.sdp.tables import Floats
 from piec.spectral.modes import Complexes, tamed
 from piec.spectral.plant import Plant, Values
 from piec.spectral.statespace import Port, StateSpace
+from piec.spectral.terms import varies_in_time
 
 __all__ = ["Gain", "Port", "Response", "StateSpace"]
 
@@ -187,6 +189,8 @@ class Response:
     ) -> Gain:
         """Slowly converging values agree by chance, so a share `memory` of an error lasts."""
         best, coarse = Gain(), None
+        if varies_in_time(self._plant.system):
+            return best
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
             for n in self._resolutions[len(self._resolutions) > 3 :]:
                 fine = Transfer(self.model(values, n))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
 from math import inf, isnan, nan
@@ -19,6 +19,7 @@ from piec.spectral.evidence import Verdict, diverges, is_complete, judge, rightm
 from piec.spectral.legendre import Point
 from piec.spectral.modes import SAFETY, Complexes, Modes, Reading, modes
 from piec.spectral.plant import Plant, Values, unforced
+from piec.spectral.terms import is_linear, varies_in_time
 
 __all__ = ["Estimate", "Estimator"]
 
@@ -41,6 +42,10 @@ class Estimate:
     verdict: Verdict
     #: The polynomials along an axis that it took.
     resolution: int = 0
+    #: Whether it is about the linearisation at zero of a nonlinear system.
+    linearised: bool = False
+    #: Whether coefficients vary in time. The verdict is then "unknown".
+    varying: bool = False
 
     @property
     def growth(self) -> float:
@@ -51,6 +56,11 @@ class Estimate:
 
     def sentence(self) -> str:
         """The estimate in plain words."""
+        if self.varying:
+            return "the coefficients vary in time, so eigenvalues do not decide stability"
+        return "linearised at zero, " * self.linearised + self._words()
+
+    def _words(self) -> str:
         if self.verdict == "ill-posed":
             return "probably ill-posed: finer modes grow ever faster; check the signs and the ends"
         if self.verdict == "unknown":
@@ -121,14 +131,19 @@ class Estimator:
         It refines until the sign is settled or, if `accurate`, until nine digits are. At a
         degenerate point the verdict is "unknown".
         """
-        sizes = self._sizes
+        system, sizes = self._plant.system, self._sizes
+        if varies_in_time(system):
+            return Estimate(None, inf, "unknown", varying=True)
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
             if len(sizes) > 1:
-                return self._refine(self._plant.point(values), accurate)
+                found = self._refine(self._plant.point(values), accurate)
+                return replace(found, linearised=not is_linear(system))
         return Estimate(None, inf, "unknown")
 
     def eigenvalues(self, values: Values) -> Complexes:
         """The trusted ones in the closed upper half plane, rightmost first."""
+        if varies_in_time(self._plant.system):
+            return np.zeros(0, complex)
         reach = self.rightmost(values, accurate=True).resolution
         enough = [n for n, size in self._sizes.items() if n <= reach or size <= 2 * _CHEAP]
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):

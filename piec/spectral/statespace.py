@@ -64,7 +64,7 @@ class Discretisation(Galerkin):
 
     @cached_property
     def _rows(self) -> list[tuple[Shape, Matrix]]:
-        """Of each input, then of each output."""
+        """Of each nonlinear term and disturbance, then of each output."""
         rows = (*self.pie.fields[len(self.target) :], *self.pie.outputs)
         shapes = [self.image(row) for row in rows]
         return [(s[0], Matrix(row, s, self.source)) for row, s in zip(rows, shapes, strict=True)]
@@ -80,9 +80,9 @@ class Discretisation(Galerkin):
 
     def _inputs(self, point: Point) -> tuple[list[Port], Floats]:
         """The ports, and the inputs' entries of f for each entry of w."""
-        system, ports, blocks, start = self.pie.system, [], [np.zeros((0, 0))], 0
-        for i, (shape, row) in enumerate(self._rows[: len(system.inputs)], len(self.target)):
-            field, values = system.fields[i], row(point)[:, self.forced[self._owners == i]]
+        fields, ports, blocks, start = self.pie.system.fields, [], [np.zeros((0, 0))], 0
+        for i, (shape, row) in zip(range(len(self.target), len(fields)), self._rows, strict=False):
+            field, values = fields[i], row(point)[:, self.forced[self._owners == i]]
             root = self._root(point, field.name, field.axes, shape)
             Q, R = np.linalg.qr(root @ values)
             signs, entries = np.sign(np.diag(R)), slice(start, start + len(R))
@@ -95,7 +95,7 @@ class Discretisation(Galerkin):
 
     def _outputs(self, point: Point) -> tuple[list[Port], Floats]:
         """The ports, and y for each entry of f."""
-        system, rows = self.pie.system, self._rows[len(self.pie.system.inputs) :]
+        system, rows = self.pie.system, self._rows[len(self.pie.fields) - len(self.target) :]
         ports, blocks = [], [np.zeros((0, self.T.shape[1]))]
         places = slices([shape for shape, _ in rows])
         for (name, z), (shape, row), entries in zip(system.outputs, rows, places, strict=True):
