@@ -89,7 +89,7 @@ class Task:
 
     def _integrated(self, model: StateSpace) -> tuple[Floats, Floats, int]:
         """z and (n, w) at the times, and how often the terms n were evaluated."""
-        terms = Terms(self.plant.system, self.point, model)
+        terms = Terms(self.plant.system, model)
         profiles, until = self._profiles(model)[terms.size :], self.times[-1]
         flow = Flow(model, terms, lambda t: profiles @ self.forcing.at(t / until))
         start = np.zeros(len(model.A))

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 from numpy.polynomial.legendre import legint
 
-from piec.facts.formulas import evaluate
+from piec.facts.numerical import evaluate
 from piec.pie.system import Expression, Factor, Nonlinearity, System
 from piec.sdp.tables import Floats
 from piec.simulation.signals import Signal, sample
@@ -115,7 +115,7 @@ class Start:
         """Its values at the Gauss nodes."""
         axes = term.field.axes
         grid = np.ix_(*(self._nodes[: None if k in axes else 1] for k in range(len(self._box))))
-        known = {f"x{k}": a + (b - a) * grid[k] for k, (a, b) in enumerate(self._box)}
+        known = {f"x{k}": x for k, x in enumerate(grid)}
         known |= {f"a{k}": self._residual(a)[0] for k, a in enumerate(term.arguments)}
         with np.errstate(all="ignore"):
             return evaluate(term.formula, {**known, "t": 0.0}) + np.zeros([x.size for x in grid])

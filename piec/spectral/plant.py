@@ -77,7 +77,7 @@ class Plant:
         """Linearised at zero, with any coefficient that varies in time frozen at the time 0."""
         model = self.open_model(point, resolution, tau)
         return (
-            Terms(self.system, point, model).linearised() if self.system.nonlinearities else model
+            Terms(self.system, model).linearised() if self.system.nonlinearities else model
         )
 
     def open_model(self, point: Point, resolution: int, tau: bool = False) -> StateSpace:

@@ -14,18 +14,18 @@ from math import prod
 import numpy as np
 from scipy.linalg import block_diag
 
-from piec.facts.formulas import derivative, evaluate, variables
+from piec.facts.formulas import arguments, derivative, expanded, variables
+from piec.facts.numerical import evaluate
 from piec.pie.system import Formula, Nonlinearity, System
 from piec.sdp.tables import Floats
-from piec.spectral.fields import Extent, ends
-from piec.spectral.legendre import Point, basis, quadrature
+from piec.spectral.legendre import basis, quadrature
 from piec.spectral.statespace import Port, StateSpace
 
 
 def opened(system: System) -> System:
     """With the arguments of the nonlinear terms as further outputs."""
-    arguments = (("", a) for term in system.nonlinearities for a in term.arguments)
-    return replace(system, outputs=(*system.outputs, *arguments))
+    further = (("", a) for term in system.nonlinearities for a in term.arguments)
+    return replace(system, outputs=(*system.outputs, *further))
 
 
 def _slopes(term: Nonlinearity) -> list[Formula]:
@@ -35,7 +35,7 @@ def _slopes(term: Nonlinearity) -> list[Formula]:
 def is_linear(system: System) -> bool:
     """Whether each term is only a coefficient times its arguments."""
     slopes = (slope for term in system.nonlinearities for slope in _slopes(term))
-    return not any(name[0] == "a" for slope in slopes for name in variables(slope))
+    return not any(map(arguments, slopes))
 
 
 def varies_in_time(system: System) -> bool:
@@ -47,17 +47,16 @@ def _kron(matrices: Sequence[Floats]) -> Floats:
 
 
 class _Term:
-    def __init__(self, term: Nonlinearity, port: Port, arguments: Sequence[Port], box: Extent):
+    def __init__(self, term: Nonlinearity, port: Port, sources: Sequence[Port]) -> None:
         # Half as many nodes again integrate a quadratic term exactly.
         counts = [3 * n // 2 + 4 if k in term.field.axes else 1 for k, n in enumerate(port.shape)]
         rules = [quadrature(count, n) for count, n in zip(counts, port.shape, strict=True)]
         nodes = [x for x, _ in rules]
-        grids = zip(np.meshgrid(*nodes, indexing="ij"), box, strict=True)
-        self._places = {f"x{k}": a + (b - a) * x.ravel() for k, (x, (a, b)) in enumerate(grids)}
-        self._size, self._formula, self._slopes = prod(counts), term.formula, _slopes(term)
+        self._places = {f"x{k}": x.ravel() for k, x in enumerate(np.meshgrid(*nodes, indexing="ij"))}
+        self._size, self._formula, self._slopes = prod(counts), expanded(term.formula), _slopes(term)
         self._projection = port.fit @ _kron([analysis for _, analysis in rules])
-        self._samples = [_kron(list(map(basis, nodes, a.shape))) @ a.basis for a in arguments]
-        self._entries = [argument.place for argument in arguments]
+        self._samples = [_kron(list(map(basis, nodes, a.shape))) @ a.basis for a in sources]
+        self._entries = [source.place for source in sources]
 
     def _values(self, formulas: Sequence[Formula], t: float, y: Floats) -> list[Floats]:
         pairs = enumerate(zip(self._samples, self._entries, strict=True))
@@ -76,10 +75,10 @@ class _Term:
 class Terms:
     """n as a function of the time and of the open model's outputs y."""
 
-    def __init__(self, system: System, point: Point, model: StateSpace) -> None:
-        ports, box = iter(model.outputs[len(system.outputs) :]), ends(system, point)
+    def __init__(self, system: System, model: StateSpace) -> None:
+        ports = iter(model.outputs[len(system.outputs) :])
         self._terms = [
-            _Term(term, port, [next(ports) for _ in term.arguments], box)
+            _Term(term, port, [next(ports) for _ in term.arguments])
             for term, port in zip(system.nonlinearities, model.inputs, strict=False)
         ]
         self._model, self._outputs = model, model.outputs[: len(system.outputs)]
