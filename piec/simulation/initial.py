@@ -118,7 +118,8 @@ class Start:
         known = {f"x{k}": x for k, x in enumerate(grid)}
         known |= {f"a{k}": self._residual(a)[0] for k, a in enumerate(term.arguments)}
         with np.errstate(all="ignore"):
-            return evaluate(term.formula, {**known, "t": 0.0}) + np.zeros([x.size for x in grid])
+            values = evaluate(term.formula, {**known, "t": 0.0})
+        return np.full([x.size for x in grid], values)
 
     def _imply(self, i: int) -> None:
         """Solve the condition that introduces state i, for a function of its variables alone."""

@@ -76,9 +76,7 @@ class Plant:
     def model(self, point: Point, resolution: int, tau: bool = False) -> StateSpace:
         """Linearised at zero, with any coefficient that varies in time frozen at the time 0."""
         model = self.open_model(point, resolution, tau)
-        return (
-            Terms(self.system, model).linearised() if self.system.nonlinearities else model
-        )
+        return Terms(self.system, model).linearised() if self.system.nonlinearities else model
 
     def open_model(self, point: Point, resolution: int, tau: bool = False) -> StateSpace:
         """With the nonlinear terms as its first inputs, and their arguments as its last outputs."""

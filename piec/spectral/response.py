@@ -120,7 +120,8 @@ def _peak(coarse: Transfer, fine: Transfer) -> tuple[float, float, float]:
         if abs(coarse.gain(at) - gains[k + 1]) > _AGREE * gains[k + 1]:
             others.append((gains[k + 1], abs(coarse.gain(at) - gains[k + 1]), at))
             continue
-        at = _summit(fine.gain, grid[max(k - 1, 0)], at, grid[min(k + 1, len(grid) - 1)])
+        summit = _summit(fine.gain, grid[max(k - 1, 0)], at, grid[min(k + 1, len(grid) - 1)])
+        at = summit if at or fine.gain(summit) > (1 + 1e-7) * gains[1] else 0.0
         shared.append((fine.gain(at), abs(fine.gain(at) - coarse.gain(at)), at))
         if len(shared) == _PEAKS or gains[k + 1] < 0.8 * max(shared)[0]:
             break

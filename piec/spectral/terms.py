@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 from math import prod
 
 import numpy as np
@@ -43,7 +42,10 @@ def varies_in_time(system: System) -> bool:
 
 
 def _kron(matrices: Sequence[Floats]) -> Floats:
-    return np.asarray(reduce(np.kron, matrices, np.ones((1, 1))), dtype=float)
+    product: Floats = np.ones((1, 1))
+    for matrix in matrices:
+        product = np.asarray(np.kron(product, matrix), dtype=float)
+    return product
 
 
 class _Term:
@@ -52,8 +54,14 @@ class _Term:
         counts = [3 * n // 2 + 4 if k in term.field.axes else 1 for k, n in enumerate(port.shape)]
         rules = [quadrature(count, n) for count, n in zip(counts, port.shape, strict=True)]
         nodes = [x for x, _ in rules]
-        self._places = {f"x{k}": x.ravel() for k, x in enumerate(np.meshgrid(*nodes, indexing="ij"))}
-        self._size, self._formula, self._slopes = prod(counts), expanded(term.formula), _slopes(term)
+        self._places = {
+            f"x{k}": x.ravel() for k, x in enumerate(np.meshgrid(*nodes, indexing="ij"))
+        }
+        self._size, self._formula, self._slopes = (
+            prod(counts),
+            expanded(term.formula),
+            _slopes(term),
+        )
         self._projection = port.fit @ _kron([analysis for _, analysis in rules])
         self._samples = [_kron(list(map(basis, nodes, a.shape))) @ a.basis for a in sources]
         self._entries = [source.place for source in sources]
