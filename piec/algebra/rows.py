@@ -60,7 +60,7 @@ def _reduced_sketch(rows: Any, extra: Integers, rank: int) -> tuple[nmod_mat, in
     """The reduced echelon form of ([rows; extra] R)', and its rank, which is about `rank`."""
     mixing = np.random.default_rng(1).integers(2**24, size=(rows.shape[1], rank + _SPARE))
     sketch = np.vstack([_times(rows, mixing), _times(extra, mixing)]).T
-    reduced, found = nmod_mat(*sketch.shape, sketch.ravel().tolist(), PRIME).rref()
+    reduced, found = nmod_mat(len(sketch), sketch.shape[1], sketch.ravel().tolist(), PRIME).rref()
     return reduced, found
 
 

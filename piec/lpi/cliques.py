@@ -39,7 +39,7 @@ def sparse_cliques(system: System, fields: int) -> Cliques | None:
     links += [{i} for i in range(fields)]
     pairs = {frozenset().union(*(units[i] for i in link if i < fields)) for link in links}
     slack = sorted((p for p in pairs if not any(p < other for other in pairs)), key=sorted)
-    own = tuple(dict.fromkeys(units[i] for i in range(states)))
-    if len(own) < _FEW or sum(len(clique) ** 2 for clique in slack) > fields**2:
+    lyapunov = tuple(dict.fromkeys(units[i] for i in range(states)))
+    if len(lyapunov) < _FEW or sum(len(clique) ** 2 for clique in slack) > fields**2:
         return None
-    return Cliques(own, tuple(slack))
+    return Cliques(lyapunov, tuple(slack))

@@ -96,7 +96,10 @@ class _Combination(NamedTuple):
         core, others = (_exact(entries, rows, part.pivots) for rows in (part.core, part.others))
         shares = core.transpose().solve(others.transpose()).transpose().tolist()
         count = len(shares)
-        weights = [[*row, *(-(i == j) for j in range(count))] for i, row in enumerate(shares)]
+        weights = [
+            [*row, *(-_ONE if i == j else _ZERO for j in range(count))]
+            for i, row in enumerate(shares)
+        ]
         return _Combination(part.core + part.others, fmpq_mat(weights))
 
 
@@ -180,7 +183,8 @@ class _Equations:
             for i, row in enumerate((weights * _exact(entries, rows, columns)).tolist(), first):
                 square |= {(i, j): c for j, c in zip(columns, row, strict=True) if c}
             first += weights.nrows()
-        wanted, changes = dict(enumerate(self._combined(residual))), {}
+        wanted = dict(enumerate(self._combined(residual)))
+        changes: dict[int, fmpq] = {}
         places = np.array(list(square)).reshape(-1, 2)
         for block in connected(*places.T):
             down, across = (np.unique(numbers).tolist() for numbers in places[block].T)

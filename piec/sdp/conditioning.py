@@ -47,13 +47,21 @@ class Conditioned:
     shapes: Indices
     orthonormal: Floats
     defect: float
-    #: S again, cut into one patch for each Gram block and one for the free columns.
-    patches: tuple[Patch, ...]
     #: Row k holds the factor of c_k in [P; L] by rows, then the k-th unit vector.
     table: Floats
     #: Bounds on the norm of each row's error: in its fixed part, and per |c_k| in the rest.
     fixed_noise: Floats
     varying_noise: Floats
+
+    def patches(self) -> list[Patch]:
+        """S, cut into one patch for each Gram block and one for the free columns."""
+        heights, widths = self.shapes.T.astype(np.int64)
+        columns = np.split(self.fixed, np.cumsum(widths)[:-1])
+        entries = np.split(self.orthonormal, np.cumsum(heights * widths)[:-1])
+        parts = [
+            (c, s.reshape(-1, len(c))) for c, s in zip(columns, entries, strict=True) if len(s)
+        ]
+        return [_patch(parts, span) for span in column_spans(self.blocks, self.free)]
 
 
 def condition(tables: Tables) -> Conditioned:
@@ -91,7 +99,7 @@ def condition(tables: Tables) -> Conditioned:
     defects = [np.linalg.norm(s @ s.T - np.eye(len(s))) for _, s in parts]
     parts.append((np.setdiff1d(np.flatnonzero(tables.fixed), used), np.zeros((0, 0))))
     return Conditioned(
-        blocks=tuple(n for n in tables.blocks if n),
+        blocks=tables.blocks,
         free=tables.free,
         upper=upper,
         lower=tables.rows - upper,
@@ -100,17 +108,16 @@ def condition(tables: Tables) -> Conditioned:
         shapes=np.array([(len(s), len(columns)) for columns, s in parts], dtype=np.intc),
         orthonormal=np.concatenate([s.ravel() for _, s in parts]),
         defect=float(np.max(defects, initial=0)),
-        patches=tuple(_patch(parts[:-1], span) for span in column_spans(tables)),
         table=np.hstack([mixed.transpose(1, 0, 2).reshape(count, size), np.eye(count)]),
         fixed_noise=fixed_noise,
         varying_noise=varying_noise.T.copy(),
     )
 
 
-def column_spans(tables: Tables) -> list[slice]:
-    """The columns of each block that is not empty, then the free columns."""
-    free = slice(tables.columns - tables.free, tables.columns)
-    return [*spans([n for n in tables.blocks if n]), free]
+def column_spans(blocks: tuple[int, ...], free: int) -> list[slice]:
+    """The columns of each block, then the free columns."""
+    gram = sum(n * (n + 1) // 2 for n in blocks)
+    return [*spans(blocks), slice(gram, gram + free)]
 
 
 def _mixing(matrix: Floats, rank: int) -> Floats:
@@ -159,7 +166,7 @@ def _leading(matrix: Floats, axis: int, bits: int) -> Floats:
     return np.asarray((matrix + shift) - shift)
 
 
-def _patch(parts: list[tuple[Integers, Floats]], span: slice) -> Patch:
+def _patch(parts: list[tuple[Indices, Floats]], span: slice) -> Patch:
     """The columns of S in a span."""
     rows, pieces, first = [np.zeros(0, int)], [np.zeros((span.stop - span.start, 0))], 0
     for columns, s in parts:

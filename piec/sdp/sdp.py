@@ -7,7 +7,6 @@ propose points: each verdict comes from the check in `_rows.pyx`. See docs/solve
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -153,18 +152,21 @@ class Sdp:
         if not free_rank:
             return True
         conditioned = self.conditioned
-        free = patches_at(conditioned.patches, conditioned.varying, rows.varying_rows())[-1].data
+        free = patches_at(self._patches, conditioned.varying, rows.varying_rows())[-1].data
         singular = np.linalg.svd(free, compute_uv=False)
         return len(singular) >= free_rank and bool(singular[free_rank - 1] > 1e-9 * singular[0])
 
     def _constraints(self, rows: Rows, free_rank: int, sparse: bool = False) -> Constraints:
         varying = rows.varying_rows()
-        fixed: Sequence[Patch] = self.conditioned.patches
+        fixed = self._unmixed.patches if sparse else self._patches
         if sparse:
-            fixed = self._unmixed.patches
             self._unmixed.fill(rows.assembled[-self.split.tables.coefficients :], varying)
         patches = patches_at(fixed, self.conditioned.varying, varying)
         return eliminate(self.conditioned.blocks, len(varying), patches, free_rank)
+
+    @cached_property
+    def _patches(self) -> list[Patch]:
+        return self.conditioned.patches()
 
     @cached_property
     def _unmixed(self) -> Unmixed:

@@ -23,11 +23,11 @@ class Unmixed:
         value /= np.sqrt(np.bincount(row[fixed], value[fixed] ** 2, self._height))[row]
         #: The fixed columns, by blocks and then the free ones.
         self.patches: list[Patch] = []
-        for span in column_spans(tables):
-            own = fixed & (span.start <= column) & (column < span.stop)
-            rows, places = np.unique(row[own], return_inverse=True)
+        for span in column_spans(tables.blocks, tables.free):
+            inside = fixed & (span.start <= column) & (column < span.stop)
+            rows, places = np.unique(row[inside], return_inverse=True)
             data = np.zeros((span.stop - span.start, len(rows)))
-            data[column[own] - span.start, places] = value[own]
+            data[column[inside] - span.start, places] = value[inside]
             self.patches.append(Patch(rows.astype(np.intc), data))
         self._places = row[~fixed], np.flatnonzero(~tables.fixed).searchsorted(column[~fixed])
         self._functions, self._values = tables.coefficient[upper][~fixed], value[~fixed]

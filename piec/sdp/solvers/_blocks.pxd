@@ -9,6 +9,7 @@ from scipy.linalg cimport cython_blas as blas
 from scipy.linalg cimport cython_lapack as lapack
 
 from piec.sdp._dense cimport WORK, axpy, cholesky, gemm, gemv, pack, syrk, unpack
+from piec.sdp.solvers._schur cimport Schur, add
 
 cdef enum:
     # Rows are scaled in batches of about this many numbers, which stay in the cache.
@@ -53,7 +54,7 @@ cdef inline size_t count_entries(Block* k) noexcept nogil:
     cdef size_t total = 0
     cdef double dense = (3.0 * k.n * k.n * k.n + 1.0 * k.m * k.size) * k.m, sparse = 0
     cdef const double* a = k.a
-    cdef int i, p, own
+    cdef int i, p, count
     memset(k.first, 0, sizeof(int) * (k.m + 1))
     for p in range(k.size):
         for i in range(k.m):
@@ -61,9 +62,10 @@ cdef inline size_t count_entries(Block* k) noexcept nogil:
         a += k.m
     for i in range(k.m):
         # One place ahead, which `list_entries` makes up for.
-        own, k.first[i + 1] = k.first[i + 1], <int> total
-        total += own
-        sparse += 3.0 * k.n * k.n * min(own, k.n) + SCATTERED * (total + 10.0 * i + own * k.n / 4)
+        count, k.first[i + 1] = k.first[i + 1], <int> total
+        total += count
+        sparse += 3.0 * k.n * k.n * min(count, k.n)
+        sparse += SCATTERED * (total + 10.0 * i + count * k.n / 4)
     k.sparse = sparse < dense
     return total if k.sparse else 0
 
@@ -166,7 +168,7 @@ cdef inline void adjoint(
 ) noexcept nogil:
     """x += alpha A'y, or alpha B'y."""
     cdef int i, e
-    cdef double own
+    cdef double weight
     if not k.sparse:
         for i in range(k.m):
             room.large[i] = y[k.rows[i]]
@@ -174,37 +176,34 @@ cdef inline void adjoint(
         return
     memset(room.one, 0, sizeof(double) * k.n * k.n)
     for i in range(k.m):
-        own = y[k.rows[i]]
+        weight = y[k.rows[i]]
         for e in range(k.first[i], k.first[i + 1]):
-            room.one[k.entries[e].high * k.n + k.entries[e].low] += own * k.entries[e].value
+            room.one[k.entries[e].high * k.n + k.entries[e].low] += weight * k.entries[e].value
     if scaled:
         transform(k, c'T', room)
     pack(k.n, room.one, room.two)
     axpy(k.size, 2 * alpha, room.two, x)
 
 
-cdef inline void add_schur(Block* k, int m, double* schur, Room room) noexcept nogil:
-    """Add B B' to the upper triangle of a matrix of order m."""
-    cdef double* column
+cdef inline void add_schur(Block* k, Schur* schur, Room room) noexcept nogil:
+    """Add B B' to the Schur complement."""
     cdef int i, j
     if k.sparse:
-        add_sparse_schur(k, m, schur, room)
-    elif k.m == m:
-        syrk(c'N', m, k.size, k.b, m, 1, schur)
+        add_sparse_schur(k, schur, room)
+    elif k.m == schur.m == schur.width:
+        syrk(c'N', k.m, k.size, k.b, k.m, 1, schur.column[0])
     else:
         syrk(c'N', k.m, k.size, k.b, k.m, 0, room.large)
         for j in range(k.m):
-            column = schur + <size_t> k.rows[j] * m
             for i in range(j + 1):
-                column[k.rows[i]] += room.large[<size_t> j * k.m + i]
+                add(schur, k.rows[i], k.rows[j], room.large[<size_t> j * k.m + i])
 
 
-cdef inline void add_sparse_schur(Block* k, int m, double* schur, Room room) noexcept nogil:
+cdef inline void add_sparse_schur(Block* k, Schur* schur, Room room) noexcept nogil:
     """U = W H_j W is a product of two thin matrices, with a column for each row of H_j in use."""
     cdef int i, j, e, used, n = k.n
     cdef double* w = room.work
     cdef double* u = room.work + n * n
-    cdef double* column
     cdef double total
     cdef Entry at
     gemm(c'N', c'T', n, n, n, 1, k.r, n, k.r, n, 0, w, n)
@@ -220,10 +219,9 @@ cdef inline void add_sparse_schur(Block* k, int m, double* schur, Room room) noe
         if not used:
             continue
         gemm(c'N', c'T', n, n, used, 2, room.one, n, room.two, n, 0, u, n)
-        column = schur + <size_t> k.rows[j] * m
         for i in range(j + 1):
             total = 0
             for e in range(k.first[i], k.first[i + 1]):
                 at = k.entries[e]
                 total += at.value * (u[at.high * n + at.low] + u[at.low * n + at.high])
-            column[k.rows[i]] += total
+            add(schur, k.rows[i], k.rows[j], total)
