@@ -1,15 +1,16 @@
 """Search for the test response that bounds a gain from below. Nothing here is trusted.
 
 The polynomials (u, w, r) of `piec.proof.gain_below` form a linear space, which is found exactly.
-On it, |z|^2 / (|w|^2 + penalty |r|^2) is maximised in many digits: r must be tiny, and monomials
-are ill-conditioned.
+The best of them is chosen in many digits: r must be tiny, and monomials are ill-conditioned.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import combinations_with_replacement, groupby
 from math import isfinite, prod
+from operator import getitem
 from typing import TypeAlias
 
 import numpy as np
@@ -40,10 +41,11 @@ from piec.spectral.response import Response
 __all__ = ["with_response"]
 
 #: The numbers of powers of each variable that are tried, while the coefficients stay affordable.
-_COUNTS, _AFFORDABLE = (6, 9, 13, 18, 25, 34, 46), 1200
-#: The search ends this near to the estimated gain, or as near as the bound from above is.
-_TOLERANCE = 1e-5
-_BITS, _ITERATIONS = 512, 100
+_COUNTS, _AFFORDABLE = (6, 9, 12, 17, 24, 34, 46), 800
+#: The search ends this near to the estimated gain, in one variable and in more, or else as near as
+#: the bound from above is.
+_NEAR, _TOLERANCE = (1e-4, 2e-3), 1e-5
+_BITS, _ITERATIONS = 448, 100
 #: A real and an imaginary part.
 Parts: TypeAlias = tuple[Polynomials, ...]
 
@@ -106,33 +108,28 @@ class _Trial:
                 basis[pivot, n] = -echelon[row, column]
         return basis
 
-    def _form(self, parts: Sequence[tuple[Field, list[Term]]], basis: arb_mat) -> arb_mat:
-        """The sum of the squared norms of these functions, in the coordinates of the basis."""
-        total = arb_mat(basis.ncols(), basis.ncols())
-        for field, terms in parts:
-            rows, keys = self.monomials.matrix([dump_expression(Expression((), tuple(terms)))])
-            tables = [table.tolist() for table in self.pde.products(field.axes, field.name)]
-            gram = [
-                [
-                    prod(table[m][n] for table, m, n in zip(tables, a, b, strict=True))
-                    for _, *b in keys
-                ]
-                for _, *a in keys
-            ]
-            if keys:
-                image = arb_mat(rows) * basis
-                total += image.transpose() * (arb_mat(gram) * image)
-        return total.mid()
+    def _norm(self, parts: Sequence[tuple[Field, list[Term]]]) -> tuple[arb_mat, arb_mat]:
+        """C and H, where (C x)' H (C x) is the sum of the squared norms of these functions."""
+        listed = (dump_expression(Expression((), tuple(terms))) for _, terms in parts)
+        rows, keys = self.monomials.matrix(listed)
+        gram = arb_mat(len(keys), len(keys))
+        for _, group in groupby(enumerate(keys), lambda pair: pair[1][0]):
+            members = list(group)
+            field = parts[members[0][1][0]][0]
+            tables = [arb_mat(t).tolist() for t in self.pde.products(field.axes, field.name)]
+            for (i, (_, *a)), (j, (_, *b)) in combinations_with_replacement(members, 2):
+                gram[i, j] = gram[j, i] = prod(map(getitem, map(getitem, tables, a), b))
+        return arb_mat(rows), gram
 
-    def _forms(self, leaf: Leaf, basis: arb_mat) -> list[arb_mat]:
-        """|z|^2, |w|^2 and |r|^2."""
+    def _norms(self, leaf: Leaf) -> list[tuple[arb_mat, arb_mat]]:
+        """Of z, w and r."""
         system, n = self.system, self.states
         z, w, r = [], [], []
         for at in self.offsets:
             z += [(Field(name, e.axes, ()), _moved(e, at + n)) for name, e in system.outputs]
             w += [(f, [self._derivative(i)]) for i, f in enumerate(system.inputs, at + 2 * n)]
             r += [(system.states[i], [self._derivative(at + i, d)]) for i, d in leaf.ansatz.norm]
-        return [self._form(parts, basis) for parts in (z, w, r)]
+        return [self._norm(parts) for parts in (z, w, r)]
 
     def _polynomials(self, x: fmpq_mat) -> tuple[Parts, Parts]:
         """The parts of (u, w), and those of r, in the unit variables."""
@@ -144,13 +141,22 @@ class _Trial:
         return tuple(p[self.states :] for p in parts), tuple(p[: self.states] for p in parts)
 
     def best(self, leaf: Leaf, penalty: fmpq) -> tuple[Parts, Parts]:
-        basis = self._basis()
+        """For each wanted disturbance c, minimise |w - c|^2 + penalty |r|^2. Then choose c."""
+        exact = self._basis()
         with ctx.workprec(_BITS):
-            z, w, r = self._forms(leaf, arb_mat(basis))
-            return self._polynomials(basis * _maximiser(z, w + r * penalty))
+            basis, ((Z, H_z), (W, H_w), (R, H_r)) = arb_mat(exact), self._norms(leaf)
+            W, R = W * basis, R * basis
+            pull = W.transpose() * H_w
+            normal = pull * W + R.transpose() * (H_r * R) * penalty
+            nearest = normal.mid().solve(pull, algorithm="approx").mid()
+            outputs = Z * (basis * nearest)
+            x = nearest * _maximiser(outputs.transpose() * (H_z * outputs), H_w)
+            scale = 2 ** (_BITS // 2)
+            rounded = [fmpq((c * scale).mid().floor().unique_fmpz(), scale) for c in x.entries()]
+        return self._polynomials(exact * fmpq_mat(len(rounded), 1, rounded))
 
 
-def _maximiser(top: arb_mat, bottom: arb_mat) -> fmpq_mat:
+def _maximiser(top: arb_mat, bottom: arb_mat) -> arb_mat:
     """Of x' top x / x' bottom x, by the power method."""
     size = top.nrows()
     step = bottom.solve(top, algorithm="approx").mid()
@@ -162,8 +168,7 @@ def _maximiser(top: arb_mat, bottom: arb_mat) -> fmpq_mat:
         if abs(scale - last) < 1e-9 * scale:
             break
         last = scale
-    digits = ((c * 2 ** (_BITS // 3)).mid().floor().mid().unique_fmpz() for c in x.entries())
-    return fmpq_mat(size, 1, [fmpq(n, 2 ** (_BITS // 3)) for n in digits])
+    return x
 
 
 def _drain(system: System, leaf: Leaf) -> fmpq:
@@ -212,7 +217,9 @@ def with_response(certificate: Certificate) -> Certificate:
     above, best = float(leaf.constants["gain"]), None
     for response in _responses(document, system, leaf, omega):
         best = response if best is None or response.bound > best.bound else best
-        if peak.value - float(best.bound) <= max(10 * _TOLERANCE * above, above - peak.value):
+        if peak.value - float(best.bound) <= max(
+            _NEAR[len(system.axes) > 1] * above, above - peak.value
+        ):
             break
     if best is None:
         return certificate

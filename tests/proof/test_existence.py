@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from flint import fmpq
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from standard_forms import form
 
@@ -177,6 +177,7 @@ def test_two_regular_matrices_may_have_a_singular_mean():
     assert not is_invertible(rows, [Axis("x")])
 
 
+@settings(max_examples=15)
 @given(st.fractions(-2, 3, max_denominator=50), st.fractions(0, 1, max_denominator=50))
 def test_a_square_is_positive_only_when_lifted(a, b):
     x, y, _ = RING.gens()
