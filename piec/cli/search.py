@@ -13,7 +13,7 @@ from piec.display import sentence
 from piec.errors import InputError
 
 if TYPE_CHECKING:
-    from piec.queries.search import Search
+    from piec.queries.searching.search import Search
 
 
 def _both_sides(found: Search, name: str) -> str:

@@ -147,7 +147,7 @@ class Result:
             return error
 
     def _certify(self) -> Certificate:
-        from piec.queries.proofs import with_envelope
+        from piec.queries.proving.proofs import with_envelope
 
         if type(self)._proof is not Result._proof:
             from piec.proof.certificate import Certificate
@@ -159,7 +159,7 @@ class Result:
         raise NotImplementedError
 
     def _related(self, name: str) -> Certificate | None:
-        from piec.queries.proofs import related
+        from piec.queries.proving.proofs import related
 
         with clock.within(_OTHER_SIDE * self._seconds):
             return related(self._module, name, self._attempt.point, self._solver)

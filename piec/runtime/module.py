@@ -17,7 +17,7 @@ from piec.sdp.solvers import find_solver
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from piec.queries.search import Search
+    from piec.queries.searching.search import Search
     from piec.queries.sweep import Sweep
     from piec.simulation.trajectory import Trajectory
 
@@ -105,7 +105,7 @@ class Module(Engine):
 
         After `time` seconds, or Ctrl-C, it is the best so far. `progress` is told each bracket.
         """
-        from piec.queries.search import search
+        from piec.queries.searching.search import search
 
         given, seconds = self._question(values, keywords, time)
         name = declared(name, self.parameters.places)

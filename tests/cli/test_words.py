@@ -132,6 +132,6 @@ def test_the_first_line_does_not_wait_and_no_proof_skips_the_rest(run, heat, mon
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("piec.queries.proofs.related", interrupt)
+    monkeypatch.setattr("piec.queries.proving.proofs.related", interrupt)
     assert run("solve", heat, "--set", "r=11", status=130).startswith("Not certified")
     assert not run("solve", heat, "--set", "r=11", "--no-proof", "--json", status=1)["disproved"]

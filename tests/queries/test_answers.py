@@ -12,7 +12,7 @@ from piec import InputError, Model
 from piec.frontend.normalise import normalise
 from piec.queries import description
 from piec.queries.approach import Approach
-from piec.queries.scan import scan
+from piec.queries.searching.scan import scan
 
 
 def rod(name="r", drift=0):

@@ -10,12 +10,12 @@ from typing import Any
 from piec import clock
 from piec.errors import DegenerateError, InputError
 from piec.queries.approach import Approach
-from piec.queries.boundary import Line, Search
 from piec.queries.bracket import Bracket
 from piec.queries.climb import Attempt
 from piec.queries.engine import Engine
 from piec.queries.result import Result
-from piec.queries.scan import Stretch, scan
+from piec.queries.searching.boundary import Line, Search
+from piec.queries.searching.scan import Stretch, scan
 from piec.queries.values import number
 
 __all__ = ["Search", "search"]

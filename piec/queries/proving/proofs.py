@@ -11,7 +11,7 @@ from piec.errors import InputError, ProofError
 from piec.proof.certificate import Certificate, subject
 from piec.queries.climb import Attempt
 from piec.queries.engine import Engine
-from piec.queries.envelope import Tightest
+from piec.queries.proving.envelope import Tightest
 from piec.queries.rounding import certificate
 from piec.queries.values import Point
 

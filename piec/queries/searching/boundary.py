@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 from piec import clock, display
 from piec.errors import DegenerateError
-from piec.queries import scan
 from piec.queries.bracket import short
 from piec.queries.engine import Engine
 from piec.queries.result import Result
+from piec.queries.searching import scan
 from piec.queries.values import Point
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class Search:
     @cached_property
     def disproof(self) -> Certificate | None:
         """The proof of the opposite at the nearest value past the boundary that has one."""
-        from piec.queries.proofs import related
+        from piec.queries.proving.proofs import related
 
         line, result = self._line, self.result
         if self._beyond is None or not (opposite := line.engine.description.opposite):

@@ -1,0 +1,1 @@
+"""The proofs that go with an answer."""
