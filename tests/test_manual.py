@@ -33,9 +33,12 @@ def blocks(page, language):
 def agrees(printed, shown):
     """The same words, and each figure to a unit in its last digit, or exactly if it is whole.
 
-    The figures of a proof follow the solver's margin, so they get 1%.
+    The figures of a proof follow the solver's margin, so they get 1%. A last line of dots stands for
+    the rest.
     """
     lines = printed.splitlines(), shown.splitlines()
+    if lines[1][-1:] == ["..."]:
+        lines = lines[0][: len(lines[1]) - 1], lines[1][:-1]
     if len(lines[0]) != len(lines[1]):
         return False
     for found, expected in zip(*(map(NUMBER.split, side) for side in lines), strict=True):
@@ -78,6 +81,7 @@ def replay(shell, session):
         ("at most 2.001.", "at most 2.00.", "at most 2."),
         ("at most 2.001.", "at most 2.001.", "at least 2.001."),
         ("at most 2.001.", "at most 2.001.", "at most 2.001.\nProved."),
+        ("one 1\ntwo 2", "one 1\n...", "one 2\n..."),
         ("555 of 861", "555 of 861", "554 of 861"),
         ("1.001 exp(-0.185 t)", "1.002 exp(-0.186 t)", "1.001 exp(-0.37 t)"),
         ("1.001 exp(-0.185 t)", "1.001 exp(-0.185 t)", "98.59 exp(-0.185 t)"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from itertools import islice, takewhile
 from textwrap import indent
 from typing import Any
 
@@ -16,12 +17,11 @@ from piec.ir.passes import simplify
 from piec.ir.printing import text
 from piec.lpi.analysis import find_analysis
 from piec.lpi.builder import Program
-from piec.lpi.lower import lower
-from piec.lpi.plan import climb, prepare
+from piec.lpi.plan import climb, drafts, prepare
+from piec.lpi.problem import Rung
 from piec.operators.equation import pie_of
 from piec.operators.printing import system_latex, system_text
 from piec.packaging.request import Request
-from piec.pie.norms import norm_name
 
 _LEGEND = """\
 Z, dZ and Y take f to the atoms of V, their rates, and the atoms of the slack; w is a weight.
@@ -40,6 +40,12 @@ def _stated(program: Program) -> list[str]:
     if program.objective is not None:
         lines.append("and the least {} / {}.".format(*(v.name for v in program.objective)))
     return lines
+
+
+def _size(rung: Rung) -> dict[str, Any]:
+    tables = rung.tables
+    sizes = {"rows": int(tables.rows), "unknowns": tables.columns, "blocks": tables.blocks}
+    return {"level": rung.level, "label": rung.label, "norm": rung.norm, **sizes}
 
 
 def _sizes(rungs: list[dict[str, Any]]) -> Iterator[str]:
@@ -65,19 +71,11 @@ def run(options: Namespace, progress: Progress) -> Report:
     request = Request(system := normalise(model), options.analysis or "stability", level)
     analysis = find_analysis(request.analysis)
     pie, equation = prepare(system, analysis), pie_of(model, linear_part=True)
-    programs: list[Program] = []
-    rungs: list[dict[str, Any]] = []
-    for probe, step in climb(pie, analysis, level, progress):
-        progress(f"sizing SDP {len(rungs) + 1}")
-        programs.append(probe.lpi(probe.atlas.pruned(step.ansatz)).program)
-        tables, _ = lower(programs[-1])
-        rung = {
-            "level": step.level,
-            "label": step.label,
-            "norm": norm_name(system, step.ansatz.norm),
-        }
-        sizes = {"rows": int(tables.rows), "unknowns": tables.columns, "blocks": tables.blocks}
-        rungs.append(rung | sizes)
+    first = islice(climb(pie, analysis, level, progress), 1)
+    programs = [probe.lpi(probe.atlas.pruned(step.ansatz)).program for probe, step in first]
+    progress("sizing the SDPs")
+    usual = takewhile(lambda draft: draft.usual, drafts(pie, analysis, level))
+    rungs = [_size(draft.tabulate()) for draft in usual]
     data: dict[str, Any] = {
         "analysis": request.analysis,
         "standard_form": system_latex(system) if latex else system_text(system),
@@ -96,7 +94,7 @@ def run(options: Namespace, progress: Progress) -> Report:
         sections += [
             (f"LPI for {request.analysis}, on the first rung", f"{data['lpi']}\n{_LEGEND}", False),
             ("LPI after simplification", data["simplified"], False),
-            ("SDP of each rung", "\n".join(_sizes(rungs)), False),
+            ("SDP of each usual rung", "\n".join(_sizes(rungs)), False),
         ]
     else:
         sections.append(("LPI", "No norm suits this system, so there is no LPI and no SDP.", False))

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from piec import clock, display
 from piec.errors import InputError, ProofError
 from piec.lpi.analysis import find_analysis
+from piec.queries.advice import advise, looseness
 from piec.queries.climb import Attempt
 from piec.queries.engine import Engine
 from piec.sdp.tables import Floats
@@ -36,7 +37,7 @@ class Result:
     """`certified` means that the margin beats a bound on the floating-point residual."""
 
     #: How it was asked for, which is also how its further answers are found.
-    _solver, _seconds = "native", clock.DEFAULT
+    _solver, _seconds, _fixed_level = "native", clock.DEFAULT, False
 
     def __init__(self, module: Engine, attempt: Attempt) -> None:
         self._module, self._attempt = module, attempt
@@ -45,10 +46,11 @@ class Result:
         #: The least eigenvalue of the Gram blocks found; if not certified, at most the residual.
         self.margin = attempt.outcome.margin
         #: What piec did to the system and to the values.
-        self.notes = list(module.problem.notes)
+        self.notes = [*module.problem.notes, *looseness(module, attempt)]
 
-    def _asked(self, notes: list[str], solver: str, seconds: float) -> None:
-        self.notes, self._solver, self._seconds = [*self.notes, *notes], solver, seconds
+    def _asked(self, notes: list[str], solver: str, seconds: float, fixed_level: bool) -> None:
+        self.notes += notes
+        self._solver, self._seconds, self._fixed_level = solver, seconds, fixed_level
 
     def __bool__(self) -> bool:
         return self.certified
@@ -119,9 +121,7 @@ class Result:
         return "" if self.certified else self._advice()
 
     def _advice(self) -> str:
-        from piec.queries.advice import advise
-
-        return advise(self._module, self._attempt, self._seconds)
+        return advise(self._module, self._attempt, self._fixed_level)
 
     def prove(self) -> Certificate:
         """An exact certificate, already checked. Raises `ProofError` if there is none."""

@@ -85,7 +85,7 @@ class Module(Engine):
             else:
                 verdict = self.verdict(self.values(given), solver, warm)
                 result = Result(self, self.best(verdict, solver))
-        result._asked(replacements(given), solver, seconds)
+        result._asked(replacements(given), solver, seconds, self._has_fixed_level())
         return result
 
     def search(
@@ -114,7 +114,7 @@ class Module(Engine):
         find_solver(solver)
         with clock.within(_SOLVING * seconds):
             found = search(self, name, (a, b), tol, given, solver, progress)
-        found.result._asked(replacements(given), solver, seconds)
+        found.result._asked(replacements(given), solver, seconds, self._has_fixed_level())
         return found
 
     def sweep(
@@ -167,6 +167,10 @@ class Module(Engine):
         initial = self._by_field({} if initial is None else initial)
         return simulate(self.system, list(map(float, point)), initial, until, **options)
 
+    def _has_fixed_level(self) -> bool:
+        request = getattr(self, "request", None)
+        return request is not None and request["level"] is not None
+
     def _by_field(self, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
@@ -201,6 +205,9 @@ class _Relative(Module):
     def __init__(self, package: Module, analysis: str, level: int | None) -> None:
         self._origin, self.name = (package, analysis, level), package.name
         super().__init__(*package.planned(analysis, level))
+
+    def _has_fixed_level(self) -> bool:
+        return self._origin[2] is not None
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("path", "kernels", "evaluator"):
