@@ -1,93 +1,121 @@
 """The system at one point of its parameters, or at the control points of a box of them.
 
-A polynomial on a box is a convex combination of its Bernstein coefficients, with weights that
-depend on the point alone. So every system in the box is a convex combination of the `corners`.
+Every system in the box is a convex combination of the `corners`; see `piec.pie.bernstein`. Where the
+ends of the domain vary, each system is first stretched onto the domain of the box's low corner.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from math import comb, prod
-from typing import TypeAlias
 
 from flint import fmpq
 
 from piec.algebra.domain import Axis
-from piec.algebra.scalars import ZERO, Polynomial, Scalar, polynomials, used_parameters
+from piec.algebra.scalars import ONE, Scalar, evaluate
+from piec.algebra.tensors import collect
 from piec.errors import InputError
-from piec.pie.system import Expression, Guard, System
+from piec.pie.atoms import Norm
+from piec.pie.bernstein import Net, Ranges, bounds, net_of, varying
+from piec.pie.system import Expression, Factor, Guard, System, Term
 
-#: (low, high) for each parameter. They are equal where the parameter has one value.
-Ranges: TypeAlias = Sequence[tuple[fmpq, fmpq]]
+__all__ = ["Ranges", "control_net", "corners", "norm_spread", "stretches"]
+
+
+def stretches(system: System, ranges: Ranges) -> bool:
+    """Whether the domain changes in the box."""
+    return any(varying(end, ranges) for axis in system.axes for end in (axis.low, axis.high))
+
+
+def _moved(factor: Factor, offset: Scalar, scale: Scalar) -> Iterator[tuple[Factor, Scalar]]:
+    """A factor in y, where x = offset + scale y."""
+    size = scale ** ((factor.action in ("lower", "full")) - factor.derivative)
+    for powers in product(range(factor.power + 1), range(factor.inner + 1)):
+        pairs = zip((factor.power, factor.inner), powers, strict=True)
+        c = prod((comb(n, m) * offset ** (n - m) * scale**m for n, m in pairs), start=size)
+        yield replace(factor, power=powers[0], inner=powers[1]), c
+
+
+def _on_fixed_domain(system: System, ranges: Ranges) -> System:
+    """The same system on the domain of the low corner. No condition keeps a common factor."""
+    corner = [low for low, _ in ranges]
+    axes = tuple(
+        Axis(a.name, evaluate(a.low, corner), evaluate(a.high, corner)) for a in system.axes
+    )
+    scales = [old.length / new.length for old, new in zip(system.axes, axes, strict=True)]
+    offsets = [old.low - c * new.low for old, new, c in zip(system.axes, axes, scales, strict=True)]
+    guards = [*system.guards, *(Guard(a.length, f"the length of {a.name}") for a in system.axes)]
+
+    def moved(expression: Expression) -> Expression:
+        terms = collect(
+            (
+                (term.source, tuple(f for f, _ in choice)),
+                prod((c for _, c in choice), start=term.coefficient),
+            )
+            for term in expression.terms
+            for choice in product(*map(_moved, term.factors, offsets, scales))
+        )
+        return replace(expression, terms=tuple(Term(c, *key) for key, c in terms.items()))
+
+    def monic(condition: Expression) -> Expression:
+        lead = condition.terms[0].coefficient if condition.terms else ONE
+        if not varying(lead, ranges):
+            return condition
+        guards.append(Guard(lead * evaluate(lead, corner), "the size of a boundary condition"))
+        terms = (replace(term, coefficient=term.coefficient / lead) for term in condition.terms)
+        return replace(condition, terms=tuple(terms))
+
+    system = system.mapped(moved)
+    conditions = tuple(map(monic, system.conditions))
+    return replace(system, axes=axes, conditions=conditions, guards=tuple(guards))
 
 
 def _fixed_scalars(system: System) -> Iterator[tuple[str, Scalar]]:
     """Those that no interval may touch, each with the reason."""
-    yield from (("sets an end of the domain", e) for a in system.axes for e in (a.low, a.high))
-    yield from (("sets a delay", guard.value) for guard in system.guards)
-    for expression in system.conditions:
-        yield from (("enters a boundary condition", t.coefficient) for t in expression.terms)
-    for expression in system.masses:
-        yield from (("stands under a time derivative", t.coefficient) for t in expression.terms)
-    for expression in (a for term in system.nonlinearities for a in term.arguments):
-        yield from (("enters a nonlinear term", t.coefficient) for t in expression.terms)
+    arguments = [a for term in system.nonlinearities for a in term.arguments]
+    for why, expressions in (
+        ("enters a boundary condition", system.conditions),
+        ("stands under a time derivative", system.masses),
+        ("enters a nonlinear term", arguments),
+        ("enters an output", [output for _, output in system.outputs]),
+    ):
+        yield from ((why, t.coefficient) for expression in expressions for t in expression.terms)
     yield from (
         ("sets an end of a piece", e) for c in system.charts for pair in c.ends for e in pair
     )
-    for _, expression in system.outputs:
-        yield from (("enters an output", t.coefficient) for t in expression.terms)
     for term in (term for rate in system.dynamics for term in rate.terms):
         if term.source >= system.first_input:
             yield "multiplies a disturbance", term.coefficient
 
 
-def degrees(system: System, ranges: Ranges) -> list[int]:
-    """The degree of the equations in each parameter that varies; `InputError` if there is none."""
-    varying = {k for k, (low, high) in enumerate(ranges) if low != high}
-    found = [0] * len(ranges)
-    refused = [(why, k) for why, c in _fixed_scalars(system) for k in used_parameters(c) & varying]
-    for term in (term for rate in system.dynamics for term in rate.terms):
-        for below, polynomial in enumerate(polynomials(term.coefficient)):
-            for k, power in (pair for powers, _ in polynomial for pair in enumerate(powers)):
-                if power and k in varying:
-                    found[k] = max(found[k], power)
-                    refused += [("stands in a denominator", k)] * below
-    if refused:
-        why, k = refused[0]
-        raise InputError(
-            f"{system.parameters[k].name} {why}, and an interval needs a parameter that enters "
-            "only the equations' coefficients, polynomially; sweep it instead"
-        )
-    return found
-
-
-def controls(ranges: Ranges, orders: Sequence[int]) -> Iterator[Callable[[Scalar], fmpq]]:
-    """For each control point, the map from a scalar to its Bernstein coefficient there."""
-
-    def power(k: int, n: int, j: int) -> fmpq:
-        (low, high), d = ranges[k], orders[k]
-        if low == high:
-            return low**n
-        terms = (comb(j, m) * comb(d - j, n - m) * high**m * low ** (n - m) for m in range(n + 1))
-        return sum(terms, ZERO) / comb(d, n)
-
-    def at(index: tuple[int, ...]) -> Callable[[Scalar], fmpq]:
-        def value(polynomial: Polynomial) -> fmpq:
-            terms = (
-                prod((power(k, n, index[k]) for k, n in enumerate(powers) if n), start=c)
-                for powers, c in polynomial
+def _prepared(system: System, ranges: Ranges) -> tuple[System, Net]:
+    """The system whose equations alone vary, with each guard at its least; and its net."""
+    if all(low == high for low, high in ranges):
+        return system, Net(ranges, [0] * len(ranges))
+    refused = []
+    if stretches(system, ranges):
+        ends = (end for axis in system.axes for end in (axis.low, axis.high))
+        refused = [("sets a length on which a gain depends", end) for end in ends if system.inputs]
+        system = _on_fixed_domain(system, ranges)
+    for why, scalar in (*refused, *_fixed_scalars(system)):
+        for k in varying(scalar, ranges):
+            raise InputError(
+                f"{system.parameters[k].name} {why}, and an interval needs a parameter that enters "
+                "only the equations, the delays or the domain; sweep it instead"
             )
-            return sum(terms, ZERO)
+    guards = tuple(Guard(bounds(guard.value, ranges)[0], guard.name) for guard in system.guards)
+    for guard in guards:
+        if not evaluate(guard.value, ()) > 0:
+            raise InputError(f"{guard.name} must be positive in the whole interval")
+    scalars = (term.coefficient for rate in system.dynamics for term in rate.terms)
+    return replace(system, guards=guards), net_of(scalars, ranges)
 
-        def coefficient(scalar: Scalar) -> fmpq:
-            top, bottom = polynomials(scalar)
-            return value(top) / value(bottom)
 
-        return coefficient
-
-    return map(at, product(*(range(order + 1) for order in orders)))
+def control_net(system: System, ranges: Ranges) -> Net:
+    """Raises `InputError` if the system has none on this box."""
+    return _prepared(system, ranges)[1]
 
 
 def _substituted(system: System, rule: Callable[[Scalar], fmpq]) -> System:
@@ -107,4 +135,18 @@ def _substituted(system: System, rule: Callable[[Scalar], fmpq]) -> System:
 
 def corners(system: System, ranges: Ranges) -> Iterator[System]:
     """Systems with no parameter, which differ only in their equations."""
-    return (_substituted(system, rule) for rule in controls(ranges, degrees(system, ranges)))
+    prepared, net = _prepared(system, ranges)
+    return (_substituted(prepared, control) for control in net.controls())
+
+
+def norm_spread(system: System, ranges: Ranges, norm: Norm) -> fmpq:
+    """The most that stretching changes the ratio of two squares in the norm.
+
+    Along an axis, the square of an n-th derivative goes as the length to the power 1 - 2 n.
+    """
+    spread = ONE
+    for k, axis in enumerate(system.axes):
+        powers = [(1 - 2 * p.orders[k]) * (k in system.fields[p.field].axes) for p in norm]
+        least, most = bounds(axis.length, ranges)
+        spread *= (most / least) ** (max(powers) - min(powers))
+    return spread

@@ -6,8 +6,10 @@ from decimal import Context, Decimal, Inexact
 
 from flint import fmpq
 
+from piec.facts.constants import enclosed
 from piec.pie.corners import Ranges
 from piec.pie.norms import norm_formula
+from piec.pie.system import Parameter
 from piec.pie.words import Notation, Writer
 from piec.proof.existence import has_bounded_solutions, well_posed
 from piec.proof.layout import Document, leaves
@@ -23,6 +25,12 @@ def number(value: fmpq) -> str:
     return f"{quotient:g}"
 
 
+def covers(parameter: Parameter, low: fmpq, high: fmpq) -> bool:
+    """Whether the true value of an irrational constant is shown to lie in this interval."""
+    ends = enclosed(parameter.constant) if low < high else None
+    return ends is not None and low <= ends[0] and ends[1] <= high
+
+
 def parameter_lines(writer: Writer, ranges: Ranges) -> list[str]:
     lines = []
     listed = zip(writer.parameters, writer.system.parameters, ranges, strict=True)
@@ -30,7 +38,9 @@ def parameter_lines(writer: Writer, ranges: Ranges) -> list[str]:
         line = f"{name} = {number(low)}"
         if low != high:
             line = f"every {name} from {number(low)} to {number(high)}"
-        if parameter.constant:
+        if parameter.constant and covers(parameter, low, high):
+            line += f", which holds {parameter.constant} itself"
+        elif parameter.constant:
             line += f": the proof is for this rational, in place of {parameter.constant} itself"
         lines.append(line)
     return lines

@@ -14,13 +14,15 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
+from piec import clock
 from piec.errors import InputError
 from piec.limits import require
 from piec.lpi.problem import Rung
 from piec.lpi.rungs import Rungs
 from piec.lpi.stacking import stacked
-from piec.pie.corners import Ranges, controls, degrees
-from piec.proof.certificate import subject
+from piec.pie.bernstein import Net
+from piec.pie.corners import Ranges, control_net, stretches
+from piec.proof.certificate import Certificate, subject
 from piec.proof.layout import Leaf, Split
 from piec.queries.climb import Attempt, Climber
 from piec.queries.engine import Engine
@@ -35,18 +37,17 @@ _CORNERS, _BOXES = 64, 64
 class _Ladder(Climber):
     """The first `count` rungs of the module's ladder, stacked for a box."""
 
-    def __init__(self, module: Engine, count: int, ranges: Ranges, orders: list[int]) -> None:
+    def __init__(self, module: Engine, count: int, net: Net) -> None:
         super().__init__(Rungs(islice(module.climber.rungs, count)))
-        self._ranges, self._orders = list(ranges), orders
+        self._net = net
         self._stacked: dict[tuple[int, Point], Rung] = {}
 
     def rung_at(self, number: int, point: Point) -> Rung:
         """The number that the analysis seeks is in the tables, so each value has its own."""
-        key = number, (sought := point[len(self._ranges) :])
+        key = number, (sought := point[len(self._net.ranges) :])
         if key not in self._stacked:
-            ranges = [*self._ranges, *((value, value) for value in sought)]
-            rules = controls(ranges, [*self._orders, *[0] * len(sought)])
-            self._stacked[key] = stacked(self.rungs[number], list(rules))
+            controls = list(self._net.beside(sought).controls())
+            self._stacked[key] = stacked(self.rungs[number], controls)
         return self._stacked[key]
 
 
@@ -78,7 +79,13 @@ class _Uncovered(Exception):
 class _Cover:
     def __init__(self, module: Engine, ranges: Ranges, solver: str) -> None:
         self.module, self.ranges, self._solver = module, ranges, solver
-        self._orders = degrees(subject(module.problem.system, module.problem.analysis), ranges)
+        system = subject(module.problem.system, module.problem.analysis)
+        if module.description.rule.local and stretches(system, ranges):
+            raise InputError("a radius depends on the length of the domain; sweep that instead")
+        self._net = control_net(system, ranges)
+        self._orders = self._net.degrees
+        # This refuses a denominator that may vanish.
+        list(islice(self._net.controls(), _CORNERS))
         count = prod(order + 1 for order in self._orders)
         require(count, _CORNERS, "the number of control points", "give fewer intervals")
         self._tried = 0
@@ -100,13 +107,13 @@ class _Cover:
         self._tried += 1
         # Halving is cheaper than a rung far above those that the vertices need.
         count = max(point.rung for point in points) + 1 + (depth > 1)
-        ladder = _Ladder(module, count, ranges, self._orders)
+        ladder = _Ladder(module, count, self._net._replace(ranges=ranges))
         worst = min(points, key=lambda p: p.outcome.margin).point
         attempt = module.verdict(worst, solver, climber=ladder)
         if attempt.certified:
             return _Box(ranges, ladder, module.best(attempt, solver, ladder))
         varying = [k for k, order in enumerate(self._orders) if order]
-        if self._tried >= _BOXES or not varying:
+        if self._tried >= _BOXES or not varying or clock.left() <= 0:
             raise _Uncovered(attempt, at_point=False)
         k = varying[depth % len(varying)]
         (low, high), middle = ranges[k], sum(ranges[k], fmpq(0)) / 2
@@ -141,15 +148,18 @@ class IntervalResult(Result):
         where = ", ".join(f"{name} = {value:g}" for name, value in super().parameters.items())
         if self._at_point:
             return f"at {where}, {super()._advice()}"
+        if clock.left() <= 0:
+            return f"the time ran out near {where}; give a shorter interval, or more --time"
         return f"{_BOXES} boxes do not cover the interval near {where}; give a shorter one"
 
-    def _proof(self) -> tuple[Ranges, Leaf | Split]:
+    def _certify(self) -> Certificate:
         def convert(tree: _Box | _Halves) -> Leaf | Split:
             if isinstance(tree, _Box):
                 return rounded(self._module, tree.ladder, tree.attempt, tree.ranges)
             return Split(tree.parameter, tree.at, convert(tree.below), convert(tree.above))
 
-        return self._ranges, convert(self._tree)
+        system = self._module.problem.system
+        return Certificate.of(system, self.analysis, self._ranges, convert(self._tree))
 
 
 def cover(module: Engine, given: Mapping[str, Any], solver: str) -> Result:

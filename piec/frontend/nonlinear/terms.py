@@ -64,7 +64,8 @@ class _Rewriter:
                 map(self.is_plain, node.args)
             )
         if node.is_Pow and node.exp.is_Number and node.exp % 1 == 0:
-            return not node.has(AppliedUndef) and self.is_plain(node.base)
+            cleared = node.exp >= 0 or node.base.free_symbols <= self.spec.parameters.keys()
+            return cleared and not node.has(AppliedUndef) and self.is_plain(node.base)
         return bool(node.is_Symbol and node != self.spec.time)
 
     def linear(self, node: sympy.Expr) -> sympy.Expr:
