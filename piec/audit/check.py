@@ -44,22 +44,21 @@ def _leaves(proof: Json, box: Ends) -> Iterator[tuple[Json, Ends]]:
     yield from _leaves(proof["above"], [*box[:k], (proof["at"], high), *box[k + 1 :]])
 
 
-def _degree(system: Json, k: int) -> int:
-    """Of the equations in parameter k."""
-    scalars = (term["coefficient"] for rate in system["dynamics"] for term in rate["terms"])
-    monomials = (powers for c in scalars if not isinstance(c, str) for _, powers in c[0])
-    return max((powers[k] for powers in monomials if k < len(powers)), default=0)
+def _random_point(net: Json, box: Ends, numbers: Residues) -> tuple[list[Number], list[Number]]:
+    """Values of the parameters, and there the share of each control point.
 
-
-def _random_point(system: Json, box: Ends, numbers: Residues) -> tuple[list[Number], list[Number]]:
-    """Values of the parameters, and there the Bernstein weight of each control point."""
-    point, weights = [], [numbers.number("1")]
-    for k, (low, high) in enumerate(box):
-        s, n = numbers.draw(), _degree(system, k) if low != high else 0
+    Any positive weights make the shares those of a convex combination.
+    """
+    _require(all(Rationals().number(w) > 0 for w in net["weights"]), "a weight is not positive")
+    point, shares = [], [numbers.number("1")]
+    for (low, high), n in zip(box, net["degrees"], strict=True):
+        s = numbers.draw()
         point.append((1 - s) * numbers.number(low) + s * numbers.number(high))
         bernstein = [comb(n, j) * s**j * (1 - s) ** (n - j) for j in range(n + 1)]
-        weights = [weight * b for weight in weights for b in bernstein]
-    return point, weights
+        shares = [share * b for share in shares for b in bernstein]
+    shares = [share * numbers.number(w) for share, w in zip(shares, net["weights"], strict=True)]
+    total = sum(shares)
+    return point, [share / total for share in shares]
 
 
 def _sizes(system: Json, basis: Json, multipliers: Json = ()) -> tuple[list[int], list[int]]:
@@ -88,7 +87,7 @@ def _slack(leaf: Json, weights: Sequence[Number], u: Atoms) -> Number:
 def _test_identities(system: Json, leaf: Json, box: Ends) -> None:
     numbers, basis = Residues(), leaf["basis"]
     constants = {name: numbers.number(c) for name, c in leaf["constants"].items()}
-    point, weights = _random_point(system, box, numbers)
+    point, weights = _random_point(leaf["net"], box, numbers)
     counts, sizes = _sizes(system, basis, leaf.get("multipliers", ()))
     pde = Pde(system, numbers, point, sizes)
     active = len(all_fields(system)) - (0 if "gain" in constants else len(system["inputs"]))

@@ -73,6 +73,11 @@ class Net(NamedTuple):
         """For each control point, the map from a scalar to its value there."""
         return map(self._control, product(*(range(degree + 1) for degree in self.degrees)))
 
+    def weights(self) -> list[fmpq]:
+        """The |D_j|."""
+        indices = product(*(range(degree + 1) for degree in self.degrees))
+        return [abs(self._coefficient(self.denominator, index)) for index in indices]
+
     def beside(self, values: Sequence[fmpq]) -> Net:
         """With more parameters, which have these values."""
         ranges = [*self.ranges, *((value, value) for value in values)]

@@ -1,7 +1,7 @@
 """The system at one point of its parameters, or at the control points of a box of them.
 
-Every system in the box is a convex combination of the `corners`; see `piec.pie.bernstein`. Where the
-ends of the domain vary, each system is first stretched onto the domain of the box's low corner.
+Every system in the box is a convex combination of the `corners`; see `piec.pie.bernstein`. Where
+the ends of the domain vary, each system is first stretched onto the domain of the box's low corner.
 """
 
 from __future__ import annotations

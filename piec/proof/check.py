@@ -18,7 +18,7 @@ from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, ZERO, evaluate
 from piec.errors import ProofError
 from piec.pie.atoms import Atom, Block, Derivative, Norm
-from piec.pie.corners import Ranges, corners, degrees
+from piec.pie.corners import Ranges, control_net, corners, norm_spread, stretches
 from piec.pie.expressions import apply
 from piec.pie.guards import system_guards
 from piec.pie.impulses import admits_impulses, impulses
@@ -78,7 +78,7 @@ def _require_above(
         require(is_semidefinite(rest), "a Gram matrix is not positive enough")
 
 
-def _bound(atom: Atom) -> Iterable[tuple[Derivative, fmpq]]:
+def atom_bound(atom: Atom) -> Iterable[tuple[Derivative, fmpq]]:
     """|atom| <= sum c |derivative|, as |p_a| <= 1, |J| <= 1/2 and |g(end)| <= |g| + |g'|."""
     choices = (
         [(step.order, ONE), (step.order + 1, ONE)]
@@ -110,7 +110,8 @@ def _ceiling(system: System, leaf: Leaf) -> fmpq:
     sums: dict[Derivative, fmpq] = defaultdict(fmpq)
     for block, gram in zip(leaf.ansatz.lyapunov, leaf.lyapunov, strict=True):
         bounds = [
-            [(part, c * _stretch(system, atom)) for part, c in _bound(atom)] for atom in block.atoms
+            [(part, c * _stretch(system, atom)) for part, c in atom_bound(atom)]
+            for atom in block.atoms
         ]
         sizes = [sum((c for _, c in bound), ZERO) for bound in bounds]
         for bound, row in zip(bounds, gram, strict=True):
@@ -124,9 +125,12 @@ def _ceiling(system: System, leaf: Leaf) -> fmpq:
 class _Evidence:
     """What a rule may ask of a leaf that has passed the checks."""
 
-    def __init__(self, system: System, leaf: Leaf) -> None:
+    def __init__(self, system: System, leaf: Leaf, spread: fmpq) -> None:
         self._system, self._leaf = system, leaf
-        self.norm, self.ceiling = norm_name(system, leaf.ansatz.norm), _ceiling(system, leaf)
+        self.norm, self.ceiling = (
+            norm_name(system, leaf.ansatz.norm),
+            _ceiling(system, leaf) * spread,
+        )
         self.constants: Mapping[str, fmpq] = leaf.constants
 
     def _V(self, state: Sequence[Operator]) -> fmpq:
@@ -155,7 +159,7 @@ class _Evidence:
 
 
 def _leaf_claim(system: System, ranges: Ranges, rule: Rule, leaf: Leaf) -> Claim:
-    count = prod(degree + 1 for degree in degrees(system, ranges))
+    count = prod(degree + 1 for degree in control_net(system, ranges).degrees)
     require(count == len(leaf.slack), "there is not one slack for each corner of the box")
     systems, norm, constants = list(corners(system, ranges)), leaf.ansatz.norm, leaf.constants
     first, matrices = systems[0], unknowns(leaf)
@@ -178,7 +182,9 @@ def _leaf_claim(system: System, ranges: Ranges, rule: Rule, leaf: Leaf) -> Claim
     for terms in identities(systems, rule, leaf.ansatz, constants, multipliers):
         holds = is_zero((multiplied(term, matrices) for term in terms), len(first.axes))
         require(holds, "the Lyapunov identity does not hold for this system")
-    return rule.conclude(_Evidence(first, leaf))
+    relative = rule.definite and not rule.local
+    require(relative or not stretches(system, ranges), "this claim needs a fixed domain")
+    return rule.conclude(_Evidence(first, leaf, norm_spread(system, ranges, norm)))
 
 
 def derive(system: System, ranges: Ranges, analysis: str, proof: Leaf | Split) -> Claim:

@@ -8,7 +8,7 @@ from typing import Any
 from piec.audit.check import audit
 from piec.facts.derive import facts
 from piec.pie.convert import convert
-from piec.pie.corners import corners
+from piec.pie.corners import control_net, corners
 from piec.pie.serial import dump_expression
 from piec.proof import layout
 from piec.proof.layout import Document, leaves
@@ -24,10 +24,15 @@ def _dumped_leaves(proof: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def with_facts(document: Document) -> dict[str, Any]:
-    """The JSON. A file names each multiplier's fact, and here it is written out as well."""
+    """The JSON. A file names each multiplier's fact, and here it is written out as well.
+
+    So is the weight of each control point, which the file leaves to the checker.
+    """
     data, forced = layout.dump(document), RULES[document.analysis].forced
     listed = leaves(document.proof, document.ranges)
     for (leaf, box), dumped in zip(listed, _dumped_leaves(data["proof"]), strict=True):
+        net = control_net(document.system, box)
+        dumped["net"] = {"degrees": list(net.degrees), "weights": list(map(str, net.weights()))}
         if leaf.multipliers:
             system = next(corners(document.system, box))
             known = facts(system, convert(system, forced).padded, leaf.constants.get("radius"))

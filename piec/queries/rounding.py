@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from math import log2
 from typing import Protocol
 
@@ -17,6 +18,7 @@ from piec.proof.certificate import Certificate, subject
 from piec.proof.layout import Leaf
 from piec.proof.prover import Scaled, round_leaf
 from piec.queries.climb import Attempt, Climber
+from piec.queries.constants import for_true_constants
 from piec.queries.witness import Witnessed
 
 
@@ -36,16 +38,18 @@ def certificate(engine: Source, attempt: Attempt, climber: Climber | None = None
         return attempt.certificate
     system = engine.problem.system
     ranges = [(value, value) for value in attempt.point[: len(system.parameters)]]
-    leaf = rounded(engine, climber or engine.climber, attempt, ranges)
-    return Certificate.of(system, engine.description.name, ranges, leaf)
+
+    def prove(box: Ranges) -> Certificate:
+        leaf = rounded(engine, climber or engine.climber, attempt, box)
+        return Certificate.of(system, engine.description.name, box, leaf)
+
+    return for_true_constants(system, ranges, prove)
 
 
 def rounded(engine: Source, climber: Climber, attempt: Attempt, ranges: Ranges) -> Leaf:
     problem, analysis, value = engine.problem, engine.description, engine.value(attempt)
-    system, rung = (
-        subject(problem.system, analysis.name),
-        climber.rung_at(attempt.rung, attempt.point),
-    )
+    system = subject(problem.system, analysis.name)
+    systems, rung = list(corners(system, ranges)), climber.rung_at(attempt.rung, attempt.point)
     if rung.tables.objective is None and not climber.is_dear(attempt.rung):
         # The widest margin gives the shortest numbers and the best constants.
         centred = climber.centred(attempt)
@@ -68,7 +72,9 @@ def rounded(engine: Source, climber: Climber, attempt: Attempt, ranges: Ranges) 
         if sought or analysis.sought.constant in analysis.rule.constants:
             constants[analysis.sought.constant] = sought
     ansatz = read_ansatz(recipe["ansatz"], system.states, system.fields)
-    systems = list(corners(system, ranges))
+    # Round an irrational constant, the slack of one point serves at every corner.
+    for corner, block in product(range(len(systems)), range(len(ansatz.slack))):
+        solution.setdefault(("slack", corner, block), solution["slack", 0, block])
     multipliers = [Multiplier(*entry) for entry in recipe.get("multipliers", ())]
     leaf = round_leaf(
         systems, analysis.name, ansatz, constants, solution, attempt.outcome.margin, multipliers

@@ -18,7 +18,7 @@ from piec.pie.corners import corners
 from piec.pie.norms import norm_bounds
 from piec.pie.serial import read_ansatz
 from piec.pie.system import System
-from piec.proof.check import _bound, norm_places
+from piec.proof.check import atom_bound, norm_places
 from piec.queries.climb import Attempt, Climber
 from piec.sdp.sdp import Sdp
 from piec.sdp.selection import select
@@ -39,7 +39,7 @@ def _diagonal(rung: Rung, system: System) -> Iterator[tuple[int, fmpq, fmpq]]:
             continue
         block, weights = ansatz.lyapunov[number[0]], places[number[0]]
         for i, atom in enumerate(block.atoms):
-            bound, scale = list(_bound(atom)), fmpq(4) ** exponents[i]
+            bound, scale = list(atom_bound(atom)), fmpq(4) ** exponents[i]
             size = sum(c for _, c in bound) / fmpq(1 if block.weight is None else 4)
             cost = max(c * size / evaluate(norm_bounds(system, part)[0], ()) for part, c in bound)
             yield unknown.start + i * (i + 3) // 2, weights.get(i, 0) / scale, cost * scale
