@@ -75,7 +75,8 @@ def candidate_norms(system: System) -> list[Norm]:
             if sum(orders) <= tops[i] or (mixed and diffuses[i])
         )
 
-    norms = norm([0] * len(energy)), norm(energy), norm(stronger), norm(stronger, mixed=True)
+    least = [_mass_order(system, i) // 2 for i in range(len(energy))]
+    norms = norm(least), norm(energy), norm(stronger), norm(stronger, mixed=True)
     return list(dict.fromkeys(norms))
 
 

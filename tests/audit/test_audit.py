@@ -1,7 +1,6 @@
 """The second check accepts true identities, rejects others, and stands apart from the first."""
 
 import ast
-import json
 import random
 from fractions import Fraction
 from pathlib import Path
@@ -19,13 +18,14 @@ from piec.audit.pde import Pde
 from piec.audit.sampling import Sampler
 from piec.proof import layout
 from piec.proof.check import derive
+from piec.proof.second import with_facts
 
 FOLDER = Path(__file__).parents[1] / "certificates"
 NAMES = sorted(path.stem for path in FOLDER.glob("*.json"))
 
 
 def stored(name):
-    return json.loads((FOLDER / f"{name}.json").read_text())
+    return with_facts(Certificate.load(FOLDER / f"{name}.json").document)
 
 
 def numbers(data, *keys, inside=False):
