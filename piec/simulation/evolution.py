@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -14,9 +15,9 @@ from piec.errors import InputError
 from piec.sdp.tables import Floats
 from piec.simulation.nonlinear import Flow
 from piec.simulation.stepping import Forcing, march
+from piec.spectral.artefacts import tamed
 from piec.spectral.fields import norms, place, rooted
 from piec.spectral.legendre import Point, resized, slices
-from piec.spectral.modes import tamed
 from piec.spectral.plant import Plant
 from piec.spectral.statespace import StateSpace
 from piec.spectral.terms import Terms, is_linear, varies_in_time
@@ -50,6 +51,8 @@ class Task:
 
     def best(self, resolutions: Sequence[int]) -> Run:
         best = last = self._solved(resolutions[0])
+        if not any(state.axes for state in self.plant.system.states):
+            best, resolutions = best._replace(error=0.0), []
         least = inf
         for n in resolutions[1:]:
             run = self._solved(n)
@@ -69,9 +72,8 @@ class Task:
     def _solved(self, resolution: int) -> Run:
         system = self.plant.system
         exact = is_linear(system) and not varies_in_time(system)
-        model = (self.plant.model if exact else self.plant.open_model)(self.point, resolution)
-        rates = tamed(np.hstack([model.A, model.B]), model.smooth, self.times[-1])
-        model = replace(model, A=rates[:, : len(rates)], B=rates[:, len(rates) :])
+        build = self.plant.model if exact else self.plant.open_model
+        model = tamed(partial(build, self.point, resolution), self.times[-1])
         z, w, evaluations = (self._marched if exact else self._integrated)(model)
         u, y = z @ model.U.T + w @ model.L.T, z @ model.C.T + w @ model.D.T
         places = zip(slices(model.shapes), model.shapes, strict=True)

@@ -18,7 +18,7 @@ _RELATIVE, _ABSOLUTE = 1e-7, 1e-9
 #: The most evaluations of the right side, and of Newton's steps for the terms.
 _EVALUATIONS, _NEWTON = 1_000_000, 30
 #: A driven run takes at least this many steps, so that it passes over no short pulse.
-_STEPS = 200
+_STEPS = 128
 
 
 @dataclass(eq=False)
@@ -32,6 +32,7 @@ class Flow:
     def __post_init__(self) -> None:
         self._D = self.model.D[:, : self.terms.size]
         self._implicit, self._last = bool(self._D.any()), np.zeros(self.terms.size)
+        self._loop = np.zeros((self.terms.size,) * 2)
 
     def inputs(self, t: float, z: Floats) -> Floats:
         """(n, w). Where the arguments hold the terms themselves, Newton's method finds those."""
@@ -39,13 +40,16 @@ class Flow:
         y = self.model.C @ z + self.model.D[:, self.terms.size :] @ w
         if not self._implicit:
             return np.concatenate([self.terms(t, y), w])
-        n = self._last
+        n, before = self._last, np.inf
         for _ in range(_NEWTON):
             whole = y + self._D @ n
             miss = self.terms(t, whole) - n
-            if not abs(miss).max() > 1e-12 * abs(n).max():
+            if not (size := abs(miss).max()) > 1e-10 * abs(n).max():
                 break
-            n = n + miss + self.terms.gain(t, whole) @ (self._D @ miss)
+            # The last Jacobian serves for as long as it converges fast.
+            if size > 0.01 * before:
+                self._loop = self.terms.gain(t, whole) @ self._D
+            n, before = n + miss + self._loop @ miss, size
         self._last = np.nan_to_num(n, posinf=0.0, neginf=0.0)
         return np.concatenate([n, w])
 

@@ -36,7 +36,7 @@ class Modes(NamedTuple):
     resolved: NDArray[np.bool_]
 
 
-def _resolved(left: Complexes, right: Complexes, smooth: int) -> NDArray[np.bool_]:
+def is_resolved(left: Complexes, right: Complexes, smooth: int) -> NDArray[np.bool_]:
     """By the participation factors |left_k right_k|, which do not depend on the states' units."""
     shares = abs(left * right)
     resolved: NDArray[np.bool_] = shares[smooth:].sum(axis=0) <= _ROUGH * shares.sum(axis=0)
@@ -49,29 +49,10 @@ def modes(matrix: Floats, smooth: int) -> Modes:
         values, resolved = np.linalg.eigvalsh(matrix).astype(complex), np.ones(len(matrix), bool)
     else:
         values, left, right = eig(matrix, left=True)
-        resolved = _resolved(left, right, smooth)
+        resolved = is_resolved(left, right, smooth)
     upper = np.flatnonzero(values.imag >= 0)
     upper = upper[np.argsort(abs(values[upper]))]
     return Modes(values[upper], resolved[upper])
-
-
-def tamed(rates: Floats, smooth: int, until: float) -> Floats:
-    """[A, B] of z' = A z + B w, with time reversed in unresolved modes that outgrow all others.
-
-    The discretisation invents those, and a smooth solution leaves them at rest. They keep their
-    point of rest, and now return to it.
-    """
-    A = rates[:, : len(rates)]
-    if is_symmetric(A) or np.linalg.eigvalsh(A + A.T)[-1] < 1 / until:
-        return rates
-    values, left, right = eig(A, left=True)
-    resolved = _resolved(left, right, smooth)
-    wild = values.real > 2 * values.real[resolved].max(initial=0.0) + 1 / until
-    if not wild.any():
-        return rates
-    dual, modes = left[:, wild].conj().T, right[:, wild]
-    result: Floats = rates - 2 * (modes @ np.linalg.solve(dual @ modes, dual @ rates)).real
-    return result
 
 
 class Eigenvalue(NamedTuple):

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf, nan, sqrt
 
 import numpy as np
@@ -20,7 +20,8 @@ from scipy.linalg.lapack import ztrsyl
 from piec.pie.system import System
 from piec.sdp.resources import one_thread
 from piec.sdp.tables import Floats
-from piec.spectral.modes import Complexes, tamed
+from piec.spectral.artefacts import tamed
+from piec.spectral.modes import Complexes
 from piec.spectral.plant import Plant, Values
 from piec.spectral.statespace import Port, StateSpace
 from piec.spectral.terms import varies_in_time
@@ -50,8 +51,7 @@ class Transfer:
     """G(s) = C (s - A)^-1 B + D, through the Schur form of A."""
 
     def __init__(self, model: StateSpace) -> None:
-        rates = tamed(np.hstack([model.A, model.B]), model.smooth, inf)
-        A, B = np.hsplit(rates, [len(rates)])
+        A, B = model.A, model.B
         triangle, vectors = rsf2csf(*schur(A))
         self.poles: Complexes = np.diag(triangle)
         self._B, self._C, self.D = vectors.conj().T @ B, model.C @ vectors, model.D
@@ -167,7 +167,7 @@ class Response:
             return np.zeros(0), np.zeros(0)
         beyond = [n for n in self._resolutions if n > peak.resolution][:3]
         pair = [n for n in self._resolutions if n <= max([peak.resolution, *beyond])][-2:]
-        coarse, fine = (Transfer(self.model(values, n)) for n in pair)
+        coarse, fine = (self._transfer(values, n) for n in pair)
         grid = fine.frequencies()[1:]
         high = min(grid[-1], max(1e4 * grid[0], 30 * peak.frequency))
         grid = np.append(grid, [*np.geomspace(grid[0] / 4, high, count), peak.frequency])
@@ -180,6 +180,9 @@ class Response:
     @cached_property
     def _resolutions(self) -> Sequence[int]:
         return self._plant.resolutions(_AFFORDABLE)
+
+    def _transfer(self, values: Values, resolution: int) -> Transfer:
+        return Transfer(tamed(partial(self.model, values, resolution), inf))
 
     def _refined(
         self,
@@ -194,7 +197,7 @@ class Response:
             return best
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
             for n in self._resolutions[len(self._resolutions) > 3 :]:
-                fine = Transfer(self.model(values, n))
+                fine = self._transfer(values, n)
                 if coarse is not None:
                     value, error, frequency = measure(coarse, fine)
                     lasting = memory * best.error if best.error < inf else 0.0
