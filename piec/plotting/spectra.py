@@ -31,8 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = ["mode", "response", "spectrum"]
 
-#: The most eigenvalues in the upper half plane, and the most panels.
-_EIGENVALUES, _PANELS = 24, 6
+_PANELS = 6
 #: Beyond the first four, eigenvalues lie no further left than this many times the fourth.
 _DEPTH = 2.5
 
@@ -42,13 +41,12 @@ def spectrum(
 ) -> Figure | None:
     """The rightmost eigenvalues, and the line of the proved `rate`: of growth, if negative."""
     check(path)
-    found = Estimator(undamped(system)).eigenvalues(values)[:_EIGENVALUES]
+    found = Estimator(undamped(system)).eigenvalues(values)
     if not len(found):
         raise InputError("no eigenvalue is resolved, so there is no spectrum to draw")
     depths, sizes = max(found[0].real, 0) - found.real, abs(found)
     near = depths <= _DEPTH * max(depths[:4].max(), 1e-3 * sizes[:4].max())
-    found = found[near & (sizes <= 2 * _DEPTH * sizes[:4].max())]
-    points = np.concatenate([found, found[found.imag > 0].conj()])
+    points = found[near & (sizes <= 2 * _DEPTH * sizes[:4].max())]
 
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot()
@@ -91,7 +89,7 @@ def mode(system: System, values: Values, path: FilePath | None = None) -> Figure
 
 def _motion(states: Sequence[Solution], eigenvalue: complex, axes: Axes) -> None:
     """ODE states over two periods, or three time constants."""
-    span = min(4 * np.pi / (eigenvalue.imag or 1e-300), 3 / (abs(eigenvalue.real) or 1e-300))
+    span = min(4 * np.pi / (abs(eigenvalue.imag) or 1e-300), 3 / (abs(eigenvalue.real) or 1e-300))
     t = np.linspace(0, span if eigenvalue else 1.0, 401)
     turn = np.exp(eigenvalue * t)
     named = [(s.name, t, s.values().real @ [turn.real, turn.imag]) for s in states]

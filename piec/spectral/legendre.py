@@ -17,6 +17,7 @@ from flint import fmpq
 from numpy.polynomial.legendre import leggauss, legvander
 from numpy.typing import NDArray
 
+from piec.algebra import matrices
 from piec.algebra.axis import AxisOperator, S, X
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Ratio, Scalar, evaluate
@@ -91,7 +92,8 @@ def axis_matrix(operator: AxisOperator, rows: int, columns: int) -> Floats:
     """<p_i, R p_j>, from the tridiagonal matrices of x and of int_0^x.
 
     The lower kernel is taken in powers of x - s, which are repeated integrals. Its monomials
-    would cancel, since the image of a high polynomial is tiny.
+    would cancel, since the image of a high polynomial is tiny. So would those of the full kernel,
+    which is expanded in Legendre polynomials exactly.
     """
     size = max(rows, columns + operator.degree)
     n = np.arange(1, size)
@@ -106,8 +108,12 @@ def axis_matrix(operator: AxisOperator, rows: int, columns: int) -> Floats:
         total += float(c) * power(int(a))
     for (a, b, _), c in lower.compose(X, X - S, S).terms():
         total += float(c * factorial(int(b))) * power(int(a)) @ repeated(int(b) + 1)
-    for (a, b, _), c in full.terms():
-        total += float(c) * np.outer(power(int(a))[0], power(int(b))[0])
+    if not full.is_zero():
+        table = matrices.coefficients(full)
+        left, right = map(matrices.to_legendre, table.shape)
+        series = matrices.product(left, table, right.T).astype(float)
+        roots = np.sqrt(2 * np.arange(size) + 1)
+        total += resized(series, total.shape) / np.outer(roots, roots)
     return total[:rows, :columns].copy()
 
 
@@ -121,8 +127,8 @@ class Matrix:
         for (i, j), (factors, c) in operator.terms():
             lead = c.numerator.leading_coefficient() if isinstance(c, Ratio) else c
             blocks = self._blocks.setdefault(c / lead if isinstance(c, Ratio) else ONE, {})
-            matrices = map(axis_matrix, factors, target[i], source[j])
-            block = reduce(np.kron, matrices, np.full((1, 1), float(lead)))
+            sides = map(axis_matrix, factors, target[i], source[j])
+            block = reduce(np.kron, sides, np.full((1, 1), float(lead)))
             blocks[i, j] = blocks[i, j] + block if (i, j) in blocks else block
 
     def coefficients(self, point: Point) -> tuple[float, ...]:

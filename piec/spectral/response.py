@@ -115,17 +115,19 @@ def _peak(coarse: Transfer, fine: Transfer) -> tuple[float, float, float]:
     gains = np.array([0.0, *map(fine.gain, grid), 0.0])
     tops = np.flatnonzero((gains[1:-1] >= gains[:-2]) & (gains[1:-1] >= gains[2:]))
     shared, others = [], []
-    for k in tops[np.argsort(-gains[tops + 1])]:
+    gaps = {k: abs(coarse.gain(grid[k]) - gains[k + 1]) for k in tops.tolist()}
+    for k in sorted(gaps, key=lambda k: 0.1 * gaps[k] - gains[k + 1]):
         at = float(grid[k])
-        if abs(coarse.gain(at) - gains[k + 1]) > _AGREE * gains[k + 1]:
-            others.append((gains[k + 1], abs(coarse.gain(at) - gains[k + 1]), at))
+        if gaps[k] > _AGREE * gains[k + 1]:
+            others.append((gains[k + 1], gaps[k], at))
             continue
         summit = _summit(fine.gain, grid[max(k - 1, 0)], at, grid[min(k + 1, len(grid) - 1)])
         at = summit if at or fine.gain(summit) > (1 + 1e-7) * gains[1] else 0.0
         shared.append((fine.gain(at), abs(fine.gain(at) - coarse.gain(at)), at))
         if len(shared) == _PEAKS or gains[k + 1] < 0.8 * max(shared)[0]:
             break
-    value, error, at = max(shared or others)
+    # Of equal peaks, as a wave has, the best resolved one counts.
+    value, error, at = max(shared or others, key=lambda peak: peak[0] - 0.1 * peak[1])
     # A higher peak may be real and not yet resolved, unless its response is an artefact's.
     doubts = [gain - value for gain, _, where in others if gain > value and fine.is_smooth(where)]
     return float(value), float(max([error, *doubts])), float(at)

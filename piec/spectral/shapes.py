@@ -1,4 +1,4 @@
-"""The shape of a mode, in the user's states."""
+"""Modes in the user's own states: their shapes, and the eigenvalues of complex equations."""
 
 from __future__ import annotations
 
@@ -9,11 +9,34 @@ import numpy as np
 from piec.pie.system import System
 from piec.spectral import fields
 from piec.spectral.fields import Solution
-from piec.spectral.legendre import slices
+from piec.spectral.legendre import Point, slices
+from piec.spectral.modes import Complexes
 from piec.spectral.plant import Plant, Values, unforced
 
 #: The unknowns that a picture is worth.
 _AFFORDABLE = 200
+
+
+def mirrored(plant: Plant, point: Point, resolution: int, upper: Complexes) -> Complexes:
+    """These eigenvalues and their conjugates, but only those of the user's complex states.
+
+    A complex equation is held as a real one, which has the eigenvalues of its conjugate too. In
+    such a mode the real part plus i times the imaginary part is zero.
+    """
+    system, both = plant.system, np.concatenate([upper, upper[upper.imag > 0].conj()])
+    parts = [fields.place(system, point, state.name) for state in system.states]
+    if not any(part.imaginary for part in parts):
+        return both
+    model = plant.model(point, resolution)
+    push, kept = np.random.default_rng(0).normal(size=len(model.A)), []
+    for value in both:
+        u = model.U @ np.linalg.solve(model.A - (1 + 1e-9) * value * np.eye(len(model.A)), push)
+        sums: dict[object, Complexes] = {}
+        for part, rows in zip(parts, slices(model.shapes), strict=True):
+            key = part.name, *part.extent
+            sums[key] = sums.get(key, 0) + u[rows] * (1j if part.imaginary else 1)
+        kept.append(np.linalg.norm(np.concatenate([*sums.values()])) > 0.01 * np.linalg.norm(u))
+    return both[np.array(kept, dtype=bool)]
 
 
 def mode_shape(system: System, values: Values, eigenvalue: complex, least: int) -> list[Solution]:

@@ -19,6 +19,7 @@ from piec.spectral.evidence import Verdict, diverges, is_complete, judge, rightm
 from piec.spectral.legendre import Point
 from piec.spectral.modes import SAFETY, Complexes, Modes, Reading, modes
 from piec.spectral.plant import Plant, Values, unforced
+from piec.spectral.shapes import mirrored
 from piec.spectral.terms import is_linear, varies_in_time
 
 __all__ = ["Estimate", "Estimator"]
@@ -31,6 +32,8 @@ _ACCURATE, _ENOUGH, _CHEAP = 1e-10, 1e-8, 150
 _PER_RADIAN = 0.75
 #: The highest resolution of the tau method.
 _SECOND = 50
+#: The most eigenvalues that are listed, beside their conjugates.
+_LISTED = 24
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,11 @@ def _settled(readings: Sequence[Reading], verdict: Verdict, tolerance: float) ->
     return tolerance == inf or _is_accurate(readings, tolerance)
 
 
+def _spectra(plant: Plant, point: Point) -> Callable[[int, bool], Modes]:
+    """The modes at a resolution, by the tau method or not."""
+    return cache(lambda n, tau: modes(*plant.generator(point, n, tau)))
+
+
 class Estimator:
     """Builds each resolution on first use. Threads may share it: a race only repeats work."""
 
@@ -136,23 +144,32 @@ class Estimator:
             return Estimate(None, inf, "unknown", varying=True)
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
             if len(sizes) > 1:
-                found = self._refine(self._plant.point(values), accurate)
+                point = self._plant.point(values)
+                plant = self._similar(point)
+                found = self._refine(plant, point, accurate)
+                if accurate and found.eigenvalue and found.eigenvalue.imag:
+                    pair = mirrored(plant, point, found.resolution, np.array([found.eigenvalue]))
+                    found = replace(found, eigenvalue=complex(next(iter(pair), found.eigenvalue)))
                 return replace(found, linearised=not is_linear(system))
         return Estimate(None, inf, "unknown")
 
     def eigenvalues(self, values: Values) -> Complexes:
-        """The trusted ones in the closed upper half plane, rightmost first."""
+        """The rightmost trusted ones, rightmost first; their conjugates follow."""
         if varies_in_time(self._plant.system):
             return np.zeros(0, complex)
         reach = self.rightmost(values, accurate=True).resolution
         enough = [n for n, size in self._sizes.items() if n <= reach or size <= 2 * _CHEAP]
         with suppress(ArithmeticError, ValueError), one_thread, np.errstate(all="ignore"):
-            spectrum = self._spectra(self._plant.point(values))
+            point = self._plant.point(values)
+            plant = self._similar(point)
+            spectrum = _spectra(plant, point)
             coarse, fine = enough[-2:]
             now = Reading(spectrum(coarse, False), spectrum(fine, False), self._unit(spectrum))
             # Rounding would shuffle the modes of a wave, whose real parts are equal.
             order = np.argsort(1e-4 * abs(now.fine.values) - now.real + SAFETY * now.errors)
-            return now.fine.values[order[now.trusted[order]]]
+            return mirrored(
+                plant, point, fine, now.fine.values[order[now.trusted[order]]][:_LISTED]
+            )
         return np.zeros(0, complex)
 
     def _unit(self, spectrum: Callable[[int, bool], Modes]) -> float:
@@ -160,17 +177,17 @@ class Estimator:
         slowest = spectrum(min(self._sizes), False).values
         return abs(complex(slowest[len(slowest) // 2]))
 
-    def _spectra(self, point: Point) -> Callable[[int, bool], Modes]:
-        similar = without_convection(self._plant.system, point)
-        plant = self._plant if similar is None else Plant(similar, one_way=False)
-        return cache(lambda n, tau: modes(*plant.generator(point, n, tau)))
+    def _similar(self, point: Point) -> Plant:
+        """One with the same eigenvalues at this point, and without strong convection."""
+        system = without_convection(self._plant.system, point)
+        return self._plant if system is None else Plant(system, one_way=False)
 
-    def _readings(self, point: Point) -> Iterator[tuple[int, Sequence[Reading]]]:
+    def _readings(self, plant: Plant, point: Point) -> Iterator[tuple[int, Sequence[Reading]]]:
         """Each resolution with the readings so far, of Galerkin's method or the tau method.
 
         The latter is a second opinion on growth that the former leaves unresolved.
         """
-        spectrum = self._spectra(point)
+        spectrum = _spectra(plant, point)
         unit = self._unit(spectrum)
         runs: dict[bool, list[Reading]] = {False: [], True: []}
         for coarse, fine in pairwise(self._sizes):
@@ -188,7 +205,7 @@ class Estimator:
             if all(map(diverges, runs.values())):
                 return
 
-    def _refine(self, point: Point, accurate: bool) -> Estimate:
+    def _refine(self, plant: Plant, point: Point, accurate: bool) -> Estimate:
         echoes, best = Echoes(self._plant.system, point), Estimate(None, inf, "unknown")
         needed, runs = _PER_RADIAN * echoes.radians(), {}
 
@@ -199,7 +216,7 @@ class Estimator:
                 return rate > 0
             return max(needed * (rate <= 0), _PER_RADIAN * echoes.radians(rate)) <= found.resolution
 
-        for n, readings in self._readings(point):
+        for n, readings in self._readings(plant, point):
             verdict, runs[id(readings)] = judge(readings), (n, readings)
             if n < needed and verdict not in ("unstable", "ill-posed"):
                 continue

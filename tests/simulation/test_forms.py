@@ -95,6 +95,7 @@ def test_a_complex_field():
     exact = (2 + 1j) * np.outer(exp(-(0.1 + 1j) * pi**2 * found.times), sin(pi * X))
     np.testing.assert_allclose(found.evaluate("u", X), exact, atol=1e-6)
     np.testing.assert_allclose(found.norms, abs(exact[:, 5]) / 2**0.5, rtol=1e-6)
+    assert rightmost(model).eigenvalue == pytest.approx(-(0.1 + 1j) * pi**2)
     assert spectra.mode(normalise(model), []).axes[0].get_ylabel() == "re(u)"
 
 

@@ -1,5 +1,7 @@
 """The eigenvalue estimate, against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import sympy
@@ -7,6 +9,7 @@ from evolving import box, clamped, delay, heat, string, wave
 from scipy.special import lambertw
 
 from piec.frontend.normalise import normalise
+from piec.pie.system import Factor
 from piec.spectral.spectrum import Estimator
 
 PI2 = np.pi**2
@@ -35,10 +38,10 @@ def drifting(speed=2):
     return model
 
 
-def transport(inflow):
+def transport():
     model, t, u, x = box(1)
     model.equation(u.diff(t), -u.diff(x))
-    model.boundary(u.subs(x, inflow), 0)
+    model.boundary(u.subs(x, 0), 0)
     return model
 
 
@@ -112,7 +115,6 @@ def test_both_sides_of_a_threshold(model, threshold, stable_side, accurate):
     [
         clamped(1, lambda u, t, laplacian, r: (u.diff(t), -laplacian)),
         clamped(1, lambda u, t, laplacian, r: (u.diff(t, 2), -laplacian)),
-        transport(inflow=1),
     ],
 )
 def test_an_ill_posed_problem(model):
@@ -121,8 +123,15 @@ def test_an_ill_posed_problem(model):
     assert estimate.sentence().startswith("probably ill-posed")
 
 
+def test_a_transport_that_is_fed_where_it_leaves():
+    system = normalise(transport())
+    (condition,) = system.conditions
+    outflow = replace(condition, terms=(replace(condition.terms[0], factors=(Factor("high"),)),))
+    assert Estimator(replace(system, conditions=(outflow,))).rightmost([]).verdict == "ill-posed"
+
+
 def test_a_system_that_dies_out_has_no_eigenvalue():
-    estimate = estimator(transport(inflow=0)).rightmost([])
+    estimate = estimator(transport()).rightmost([])
     assert (estimate.verdict, estimate.eigenvalue) == ("stable", None)
 
 
