@@ -130,7 +130,7 @@ class Judge:
         """Minimise x[g] / x[tau], starting from the certificate `inner`."""
         assert inner.x is not None
         g, tau = objective
-        centre = inner.x[self._split.columns] * self._weights
+        centre = self._split.restricted(inner.x) * self._weights
         centre /= centre[tau]
         best, value = inner, centre[g]
         goal = constraints.objective_goal(centre, value, back_off / 4)
@@ -145,7 +145,7 @@ class Judge:
                 if point is not None and point.x[g] < value * point.x[tau]:
                     best, value = self._outcome(point, 0), point.x[g] / point.x[tau]
         iterations = inner.iterations + answers[-1].iterations
-        return best._replace(value=float(value), iterations=iterations)
+        return best._replace(value=float(value * self._split.units[g]), iterations=iterations)
 
     def _back_off(self, edge: Floats, centre: Floats, g: int, back_off: float) -> Point | None:
         """The first point with room on the way from `edge` to `centre`."""

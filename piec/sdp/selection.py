@@ -9,7 +9,6 @@ import numpy as np
 from piec.algebra.graph import labels, renumbered
 from piec.algebra.rows import eliminate, independent_rows
 from piec.algebra.sparse import PRIME, Sparse
-from piec.sdp.packing import spans
 from piec.sdp.symmetry import closed_columns
 from piec.sdp.tables import Flags, Integers, Tables
 
@@ -77,10 +76,10 @@ def select(
 
 
 def _worth_fixing(row: Integers, column: Integers, blocks: tuple[int, ...], fixed: Flags) -> Flags:
-    """The `fixed` columns, without some leading blocks if that makes conditioning far cheaper.
+    """The `fixed` columns, without some blocks at one end if that makes conditioning far cheaper.
 
-    The blocks of a Lyapunov functional come first. They are small, but they tie the rows of all
-    states together, and without them the fixed columns fall into many small parts.
+    The blocks of a Lyapunov functional stand first or last. They are small, but like a scalar they
+    tie the rows of all states together, and without them the fixed columns fall into many parts.
     """
     height, width = int(row.max(initial=0)) + 1, len(fixed)
     used = np.bincount(column, minlength=width) > 0
@@ -93,12 +92,19 @@ def _worth_fixing(row: Integers, column: Integers, blocks: tuple[int, ...], fixe
         rank, varying = np.minimum(rows, columns).astype(float), float((used & ~chosen).sum())
         return float(rank**2 @ columns + rank.sum() * varying * min(rank.sum(), varying))
 
-    best, least = fixed, work(fixed) / _GAIN
-    if least > _CHEAP / _GAIN:
-        starts = np.array([span.start for span in spans(blocks)])
-        tried = np.searchsorted(starts, np.geomspace(width / 200, width / 2, 16), side="right") - 1
-        for start in np.unique(starts[tried]):
-            fewer = fixed & (np.arange(width) >= start)
+    if (whole := work(fixed)) < _CHEAP:
+        return fixed
+    sizes = np.array([n * (n + 1) // 2 for n in blocks])
+    block = np.repeat(np.arange(len(blocks)), sizes)
+    best, least = fixed, whole / _GAIN
+    # How many columns stand before the end of each block, counted from either side.
+    for depth in (np.cumsum(sizes), np.cumsum(sizes[::-1])[::-1]):
+        counts = {
+            int(np.sum(depth <= cut)): cut for cut in np.geomspace(width / 200, width / 2, 16)
+        }
+        for cut in counts.values():
+            fewer = fixed.copy()
+            fewer[: len(block)] &= ((depth > cut) & (sizes > 1))[block]
             if (cost := work(fewer)) < least:
                 best, least = fewer, cost
     return best

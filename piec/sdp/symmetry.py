@@ -20,6 +20,9 @@ import numpy as np
 from piec.algebra.graph import labels
 from piec.sdp.tables import Flags, Floats, Integers, Tables
 
+#: A column this many powers of two from size 1 is badly scaled.
+_FAR = 10
+
 
 class _Entries:
     """For each Gram column its indices i >= j, which run on from one block to the next."""
@@ -64,12 +67,31 @@ class Split(NamedTuple):
     #: Where each column stands in the original tables, and how many those have.
     columns: Integers
     width: int
+    #: The original x is these times the new one.
+    units: Floats
 
     def embedded(self, x: Floats) -> Floats:
         """A point in the original columns, with zeros in those that were left out."""
         whole = np.zeros(self.width)
-        whole[self.columns] = x
+        whole[self.columns] = x * self.units
         return whole
+
+    def restricted(self, x: Floats) -> Floats:
+        """The inverse of `embedded`."""
+        return x[self.columns] / self.units
+
+    def equilibrated(self) -> Split:
+        """With each free column that is far from size 1 scaled there by a power of two.
+
+        The residues stay, since scaling a column changes no rank.
+        """
+        tables, largest = self.tables, np.zeros(self.tables.columns)
+        np.maximum.at(largest, tables.column, abs(tables.value))
+        exponents = np.frexp(largest)[1]
+        exponents[: tables.columns - tables.free] = exponents[abs(exponents) < _FAR] = 0
+        units = np.ldexp(1.0, -exponents)
+        scaled = replace(tables, value=tables.value * units[tables.column])
+        return self._replace(tables=scaled, units=self.units * units)
 
 
 def split(tables: Tables) -> Split:
@@ -91,4 +113,4 @@ def split(tables: Tables) -> Split:
         column=place[tables.column],
         objective=objective and (int(place[objective[0]]), int(place[objective[1]])),
     )
-    return Split(smaller, columns, tables.columns)
+    return Split(smaller, columns, tables.columns, np.ones(len(columns)))

@@ -19,6 +19,7 @@ from piec.sdp import selection
 from piec.sdp.sdp import Sdp, blocks_of
 from piec.sdp.solvers import native
 from piec.sdp.solvers.envelope import narrow_envelope
+from piec.sdp.symmetry import split
 
 quick = settings(derandomize=True, deadline=None, max_examples=30)
 
@@ -59,7 +60,7 @@ def test_splitting_keeps_the_margin_and_solves_every_row(entries):
     problem = stable(matrix.tolist())
     sdp, whole = selected(problem), problem.sdp()
     parts = connected_components(matrix, directed=False)[0]
-    assert len(sdp.split.tables.blocks) == 2 * parts
+    assert len(split(sdp.tables).tables.blocks) == 2 * parts
     ours, theirs = sdp.solve(coefficients([0.5]), early=False), whole.solve([0.5], early=False)
     assert ours.status == theirs.status
     if ours.x is not None:
@@ -76,23 +77,24 @@ def test_an_even_polynomial_is_a_sum_of_even_and_of_odd_squares():
     for row, value, k in [(8, -1, 0), (0, -1, 0), (0, 1, 1)]:
         problem.add(row, 0, value, k)
     sdp = selected(problem)
-    assert (sdp.tables.rows, sdp.split.tables.blocks) == (5, (1, 3, 2))
+    assert (sdp.tables.rows, split(sdp.tables).tables.blocks) == (5, (1, 3, 2))
     outcome = sdp.solve(coefficients([-0.1]), early=False)
     assert outcome.margin == pytest.approx(chebyshev().solve([-0.1], early=False).margin)
     assert not blocks_of(sdp.tables, outcome.x)[1][::2, 1::2].any()
     # A term that only a parameter brings in breaks the symmetry too.
     problem.add(1, 0, 1, k=1)
-    assert selected(problem).split.tables.blocks == (1, 5)
+    assert split(selected(problem).tables).tables.blocks == (1, 5)
 
 
-def test_an_objective_keeps_its_columns():
-    # g = 2 tau + X, beside a block that falls apart and a scalar that nothing touches.
+@pytest.mark.parametrize("unit", [1, 2**70])
+def test_an_objective_keeps_its_columns_and_its_units(unit):
+    # g / unit = 2 tau + X, beside a block that falls apart and a scalar that nothing touches.
     problem = Problem([2, 1, 1], free=2)
-    for column, value in [(problem.scalar(1), 1), (3, -2), (4, -1)]:
+    for column, value in [(problem.scalar(1), 1 / unit), (3, -2), (4, -1)]:
         problem.add(0, column, value)
     outcome = selected(problem, (problem.scalar(1), 3)).solve(coefficients([0]))
-    assert 2 < outcome.value == pytest.approx(outcome.x[-1] / outcome.x[3])
-    assert outcome.value < 2.00001
+    assert 2 * unit < outcome.value == pytest.approx(outcome.x[-1] / outcome.x[3])
+    assert outcome.value < 2.00001 * unit
 
 
 @quick
