@@ -44,12 +44,13 @@ class Sdp:
     """
 
     def __init__(self, tables: Tables) -> None:
-        self.tables, self._split = tables, split(tables).equilibrated()
+        self.tables, self.split = tables, split(tables)
+        self._scaled = self.split.equilibrated()
         self._lock, self._local = threading.Lock(), threading.local()
         self._conditioned: Conditioned | None = None
         self._ranks: ExactRanks | None = None
         self._affordable = {"native"}
-        small = self._split.tables.work < THREADED
+        small = self._scaled.tables.work < THREADED
         self._threads: AbstractContextManager[None] = one_thread if small else nullcontext()
 
     def solve(
@@ -73,9 +74,9 @@ class Sdp:
         of its bound. A point that is positive only so comes back "undecided", with its x and
         value, for the exact check to decide.
         """
-        method, objective = find_solver(solver), self._split.tables.objective
+        method, objective = find_solver(solver), self._scaled.tables.objective
         if solver not in self._affordable:
-            memory_estimate(self._split.tables.blocks, self._split.tables.rows, solver)
+            memory_estimate(self._scaled.tables.blocks, self._scaled.tables.rows, solver)
             self._affordable.add(solver)
         with self._threads:
             judge = self._judge()
@@ -110,26 +111,28 @@ class Sdp:
                     "move them slightly or choose a lower level"
                 )
             form = self._constraints(rows, free_rank).margin_form()
-        return SdpData(self.tables, rows.assembled[-self._split.tables.coefficients :].copy(), form)
+        return SdpData(
+            self.tables, rows.assembled[-self._scaled.tables.coefficients :].copy(), form
+        )
 
     @property
     def conditioned(self) -> Conditioned:
         if self._conditioned is None:
             with self._lock:
                 if self._conditioned is None:
-                    memory_estimate(self._split.tables.blocks, self._split.tables.rows)
-                    self._conditioned = condition(self._split.tables)
+                    memory_estimate(self._scaled.tables.blocks, self._scaled.tables.rows)
+                    self._conditioned = condition(self._scaled.tables)
         return self._conditioned
 
     def _judge(self) -> Judge:
         if not hasattr(self._local, "judge"):
-            self._local.judge = Judge(self.conditioned, self._split)
+            self._local.judge = Judge(self.conditioned, self._scaled)
         judge: Judge = self._local.judge
         return judge
 
     def _load(self, rows: Rows, coefficients: Coefficients) -> int | None:
         """Assemble and factor the rows. Returns the rank of the free columns, None if unclear."""
-        tables = self._split.tables
+        tables = self._scaled.tables
         with np.errstate(over="ignore", invalid="ignore"):
             np.dot(rounded(coefficients), self.conditioned.table, out=rows.assembled)
         if rows.load(tables.rank - tables.fixed_rank) and self._clear(rows, tables.free_rank):
@@ -160,7 +163,7 @@ class Sdp:
         varying = rows.varying_rows()
         fixed = self._unmixed.patches if sparse else self._patches
         if sparse:
-            self._unmixed.fill(rows.assembled[-self._split.tables.coefficients :], varying)
+            self._unmixed.fill(rows.assembled[-self._scaled.tables.coefficients :], varying)
         patches = patches_at(fixed, self.conditioned.varying, varying)
         return eliminate(self.conditioned.blocks, len(varying), patches, free_rank)
 
@@ -170,4 +173,4 @@ class Sdp:
 
     @cached_property
     def _unmixed(self) -> Unmixed:
-        return Unmixed(self._split.tables)
+        return Unmixed(self._scaled.tables)
