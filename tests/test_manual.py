@@ -33,8 +33,8 @@ def blocks(page, language):
 def agrees(printed, shown):
     """The same words, and each figure to a unit in its last digit, or exactly if it is whole.
 
-    The figures of a proof follow the solver's margin, so they get 1%. A last line of dots stands for
-    the rest.
+    The figures of a proof follow the solver's margin, so they get 1%. A last line of dots
+    stands for the rest.
     """
     lines = printed.splitlines(), shown.splitlines()
     if lines[1][-1:] == ["..."]:

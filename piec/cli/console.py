@@ -63,14 +63,20 @@ class Progress:
 
     def __init__(self, output: TextIO | None = None) -> None:
         self.started, self._output = time.monotonic(), output
+        self._shown = ""
         self._timer: threading.Timer | None = None
 
     def __call__(self, step: str) -> None:
         self.stop()
         delay = max(_BRIEF, self.started + _PATIENCE - time.monotonic())
-        self._timer = threading.Timer(delay, tell, [f"piec: {step} ..."])
+        self._timer = threading.Timer(delay, self._show, [step])
         self._timer.daemon = True
         self._timer.start()
+
+    def _show(self, step: str) -> None:
+        if step != self._shown:
+            self._shown = step
+            tell(f"piec: {step} ...")
 
     def say(self, *lines: str) -> None:
         """Print the start of the report now, ahead of slower work. Under --json, do nothing."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 from piec.pie.atoms import Norm
 from piec.pie.system import System
@@ -26,6 +27,11 @@ def system_lines(system: System) -> list[str]:
     counts = (f"{title.lower()}: {len(kind)}" for title, kind in kinds.items() if kind)
     shown = lines if len(lines) <= 6 else [*lines[:3], "...", *lines[-2:]]
     return [*map(_cut, shown), f"(in all, {', '.join(counts)}; `piec show` prints them whole)"]
+
+
+def has_source(notes: Iterable[str]) -> bool:
+    """Whether a term with no state was dropped. The standard form keeps only a note of it."""
+    return any("holds no state" in note for note in notes)
 
 
 def state_name(system: System, norm: Norm) -> str:

@@ -69,11 +69,12 @@ class Result:
     def headline(self) -> str:
         """The verdict in one sentence."""
         from piec.queries import wording
+        from piec.queries.description import has_source
 
         module, where = self._module, wording.place(self.parameters)
         if not self.certified:
             return f"Not certified{where}."
-        forced = module.problem.form is not None and getattr(module.problem.system, "forced", False)
+        forced = has_source(module.problem.notes)
         return (
             f"Certified{where}: {wording.claim(module.description, self.value, self.norm, forced)}."
         )

@@ -123,6 +123,7 @@ def test_a_verdict_shows_the_system_the_whole_state_and_every_note(run):
     )
     text = run("solve", path, "--set", "k=pi", "--certificate", "c.json")
     assert "|(u, u_t)(t)| <=" in text and "pi of k is replaced by the rational" in text
+    assert "for the difference of two solutions" in text.splitlines()[0]
     answer = run("solve", path, "--set", "k=2", "--json")
     assert answer["system"] and all(f"  {line}\n" in text for line in answer["system"])
     assert run("verify", "c.json", "--spec", path, "--json")["notes"] == answer["notes"] != []
