@@ -62,7 +62,7 @@ class Verdict:
                 self._prove()
 
     def _prove(self) -> None:
-        from piec.queries.wording import inequality
+        from piec.queries.wording import inequality, stand_ins
 
         result, say = self._result, self._progress.say
         try:
@@ -72,7 +72,7 @@ class Verdict:
             return say(f"Not proved: {sentence(str(error))}")
         self.data |= {"proved": True, "K": result.K, "rate": result.rate}
         shown = "" if self._analysis.rule.observed else f": {inequality(certificate)}"
-        say(f"Proved in exact arithmetic{shown}.")
+        say(f"Proved in exact arithmetic{stand_ins(certificate)}{shown}.")
 
     def other_side(self) -> None:
         """The opposite of what failed, or a bound on a value from its other side."""

@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     from piec.algebra.operator import Operator
     from piec.kernels.kernels import Kernel
     from piec.pie.atoms import Norm
-    from piec.pie.corners import Ranges
     from piec.proof.certificate import Certificate
-    from piec.proof.layout import Leaf, Split
 
 __all__ = ["Result"]
 
@@ -142,22 +140,20 @@ class Result:
             )
         if not self.certified:
             return ProofError("the result is not certified, so there is nothing to prove")
+        from piec.queries.wording import stand_ins
+
         try:
-            return self._certify()
+            certificate = self._certify()
         except ProofError as error:
             return error
+        if replaced := stand_ins(certificate):
+            self.notes.append(f"the proof is{replaced}.")
+        return certificate
 
     def _certify(self) -> Certificate:
         from piec.queries.proving.proofs import with_envelope
 
-        if type(self)._proof is not Result._proof:
-            from piec.proof.certificate import Certificate
-
-            return Certificate.of(self._module.problem.system, self.analysis, *self._proof())
         return with_envelope(self._module, self._attempt, self._solver)
-
-    def _proof(self) -> tuple[Ranges, Leaf | Split]:
-        raise NotImplementedError
 
     def _related(self, name: str) -> Certificate | None:
         from piec.queries.proving.proofs import related

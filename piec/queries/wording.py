@@ -9,6 +9,7 @@ from piec.display import rounded, setting
 from piec.lpi.analysis import Analysis
 from piec.proof.certificate import Certificate
 from piec.proof.rules import RULES
+from piec.proof.statement import covers
 from piec.queries.description import state_name
 
 
@@ -35,7 +36,14 @@ def refutation(disproof: Certificate, parameters: Mapping[str, Any]) -> str:
     """Over an interval of the parameters, it names the point that it is about."""
     whole = any(isinstance(value, tuple) for value in parameters.values())
     where = place({name: disproof.parameters[name] for name in parameters}) if whole else ""
-    return f"Proved {side(disproof)}{where}: {inequality(disproof)}."
+    return f"Proved {side(disproof)}{where}{stand_ins(disproof)}: {inequality(disproof)}."
+
+
+def stand_ins(certificate: Certificate) -> str:
+    """A clause on the irrational constants whose true values the proof does not reach."""
+    pairs = zip(certificate.document.system.parameters, certificate.document.ranges, strict=True)
+    missed = [p.constant for p, ends in pairs if p.constant and not covers(p, *ends)]
+    return f" for nearby rationals in place of {', '.join(missed)}" if missed else ""
 
 
 def side(certificate: Certificate) -> str:

@@ -9,7 +9,7 @@ from itertools import chain, count, islice, repeat, takewhile
 from piec import clock
 from piec.errors import InputError, ProofError
 from piec.proof.certificate import Certificate, subject
-from piec.queries.climb import Attempt
+from piec.queries.climb import Attempt, Climber
 from piec.queries.engine import Engine
 from piec.queries.proving.envelope import Tightest
 from piec.queries.rounding import certificate
@@ -21,12 +21,12 @@ _SHARE, _LESSER = 0.55, (0.25, 0.05)
 _WORTH = 2.0
 
 
-def _worth_solving(engine: Engine, rung: int) -> bool:
-    seconds = engine.climber.seconds(rung)
+def _worth_solving(climber: Climber, rung: int) -> bool:
+    seconds = climber.seconds(rung)
     return seconds is not None and seconds < min(_WORTH, clock.left() / 4)
 
 
-def _decaying(engine: Engine, attempt: Attempt, solver: str) -> Attempt:
+def decaying(engine: Engine, climber: Climber, attempt: Attempt, solver: str) -> Attempt:
     """Where a rate is optional, a solution that holds more than half of the estimated one."""
     sought = engine.description.sought
     optional = sought and sought.constant in engine.description.rule.optional
@@ -34,12 +34,12 @@ def _decaying(engine: Engine, attempt: Attempt, solver: str) -> Attempt:
         return attempt
     if (growth := engine.rightmost(attempt.point)) is None or growth >= 0:
         return attempt
-    richer = takewhile(partial(_worth_solving, engine), count(attempt.rung + 1))
+    richer = takewhile(partial(_worth_solving, climber), count(attempt.rung + 1))
     rungs = chain([attempt.rung], islice(richer, 3))
-    lesser = _LESSER if _worth_solving(engine, attempt.rung) else ()
+    lesser = _LESSER if _worth_solving(climber, attempt.rung) else ()
     for rung, share in chain(zip(rungs, repeat(_SHARE)), zip(repeat(attempt.rung), lesser)):
         point = engine.seeking(attempt.point, float(f"{-share * growth:.2g}"))
-        if (shifted := engine.climber.attempt(rung, point, solver)).roomy:
+        if (shifted := climber.attempt(rung, point, solver)).roomy:
             return shifted
     return attempt
 
@@ -49,8 +49,8 @@ def with_envelope(engine: Engine, attempt: Attempt, solver: str) -> Certificate:
     rule = engine.description.rule
     if rule.definite and not rule.observed and attempt.roomy and not attempt.certificate:
         with suppress(ProofError, clock.TimeUp):
-            shifted = _decaying(engine, attempt, solver)
-            if _worth_solving(engine, shifted.rung):
+            shifted = decaying(engine, engine.climber, attempt, solver)
+            if _worth_solving(engine.climber, shifted.rung):
                 system = subject(engine.problem.system, engine.description.name)
                 return certificate(engine, shifted, Tightest(engine.climber, system))
             if shifted is not attempt:
