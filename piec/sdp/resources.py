@@ -27,14 +27,19 @@ def machine_memory() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def memory_estimate(blocks: Sequence[int], rows: int, solver: str = "native") -> int:
-    """Bytes that a solve needs if every row touches every block; LimitError if there are fewer.
+def memory_estimate(
+    blocks: Sequence[int], rows: int, solver: str = "native", touching: Sequence[int] | None = None
+) -> int:
+    """Bytes that a solve needs; LimitError if there are fewer.
 
-    The rows are held about six times over, and the Schur complement twice. Clarabel also
-    keeps and factors a dense matrix of side n(n+1)/2 for each block.
+    `touching` counts the rows that touch each block, by default all. These are held up to six
+    times over, and the Schur complement twice. Clarabel also keeps and factors a dense matrix of
+    side n(n+1)/2 for each block.
     """
     sizes = [n * (n + 1) // 2 for n in blocks]
-    numbers = 6 * rows * sum(sizes) + 2 * rows**2 + 16 * sum(sizes)
+    counts = [rows] * len(blocks) if touching is None else touching
+    entries = sum(count * size for count, size in zip(counts, sizes, strict=True))
+    numbers = 6 * entries + 2 * rows**2 + 16 * sum(sizes)
     if solver.lower().endswith("clarabel"):
         numbers += 6 * sum(size**2 for size in sizes)
     require_memory(

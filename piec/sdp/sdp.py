@@ -120,8 +120,9 @@ class Sdp:
         if self._conditioned is None:
             with self._lock:
                 if self._conditioned is None:
-                    memory_estimate(self._scaled.tables.blocks, self._scaled.tables.rows)
-                    self._conditioned = condition(self._scaled.tables)
+                    tables = self._scaled.tables
+                    memory_estimate(tables.blocks, tables.rows, touching=tables.rows_by_block())
+                    self._conditioned = condition(tables)
         return self._conditioned
 
     def _judge(self) -> Judge:

@@ -52,6 +52,14 @@ class Tables:
     def columns(self) -> int:
         return len(self.fixed)
 
+    def rows_by_block(self) -> list[int]:
+        """About how many rows touch each block. The rows past `fixed_rank` count for all."""
+        ends = np.cumsum([n * (n + 1) // 2 for n in self.blocks])
+        touched = np.zeros((len(ends) + 1, self.rows), dtype=bool)
+        touched[np.searchsorted(ends, self.column, side="right"), self.row] = True
+        touched[:, self.fixed_rank :] = True
+        return list(touched[:-1].sum(axis=1).tolist())
+
     @property
     def work(self) -> int:
         """About the operations in one step of an interior-point method."""

@@ -15,7 +15,8 @@ from piec import clock
 from piec.algebra.graph import labels
 from piec.algebra.rows import eliminate
 from piec.algebra.sparse import Sparse, shadows
-from piec.sdp import selection
+from piec.errors import LimitError
+from piec.sdp import resources, selection
 from piec.sdp.sdp import Sdp, blocks_of
 from piec.sdp.solvers import native
 from piec.sdp.solvers.envelope import narrow_envelope
@@ -144,6 +145,15 @@ def test_a_sparse_schur_complement_gives_the_iterates_of_the_dense_one(monkeypat
     assert sparse.status == dense.status == status
     assert sparse.margin == pytest.approx(dense.margin, abs=1e-10)
     assert abs(sparse.iterations - dense.iterations) <= 2
+
+
+def test_the_memory_of_a_chain_counts_only_the_rows_in_each_block(monkeypatch):
+    sdp = selected(chain(60))
+    assert max(sdp.tables.rows_by_block()) == 12
+    monkeypatch.setattr(resources, "machine_memory", lambda: 48 * 360 * 720)
+    with pytest.raises(LimitError):
+        sdp.solve(coefficients([0.5]), "scs")
+    assert sdp.solve(coefficients([0.5])).status == "certified"
 
 
 def test_blocks_that_tie_the_rows_together_are_set_aside(monkeypatch):
