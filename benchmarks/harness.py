@@ -18,12 +18,10 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from problems import CASES
-
 _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
 _LIBRARIES = "piec-compiler numpy scipy python-flint Cython scs clarabel cvxopt cvxpy"
-#: A compile, and whatever else is not a single solve, may take this many times the limit.
-_LONG = 6
+#: A process may take this many times the limit of one solver on one SDP.
+_LONG = 30
 
 
 class Measured(dict[str, Any]):
@@ -36,46 +34,62 @@ class Measured(dict[str, Any]):
 class Bench:
     """Makes each measurement once, so that every ratio comes from one run."""
 
-    def __init__(self, scratch: Path, limit: float) -> None:
-        self._scratch, self.limit = scratch, limit
+    def __init__(self, scratch: Path, limit: float, baseline: str | None = None) -> None:
+        self._scratch, self.limit, self._baseline = scratch, limit, baseline
         self._made: dict[tuple[str, ...], Measured] = {}
 
     def __call__(self, name: str, case: str, *arguments: str) -> Measured:
-        if name != "build" and "failure" in self("build", case):
+        """A function of measure.py."""
+        if name not in ("build", "write") and "failure" in self("build", case):
             return Measured(failure="not compiled")
-        key = (name, case, *arguments)
+        folder = re.sub(r"\W", "_", f"{'written' if name == 'write' else 'case'} {case}")
+        words = name, case, str(self._scratch / folder), *arguments
+        return self._once(f"{folder}-cache", sys.executable, "measure.py", *words)
+
+    def work(self, *words: str, baseline: bool = False) -> Measured:
+        """A function of ratios.py, from an empty cache, by this piec or by the baseline."""
+        if baseline and self._baseline is None:
+            return Measured(failure="no baseline")
+        python = self._baseline if baseline and self._baseline else sys.executable
+        cache = re.sub(r"\W", "_", f"{baseline} {words}")
+        return self._once(cache, python, "ratios.py", *words)
+
+    def _once(self, *key: str) -> Measured:
         if key not in self._made:
-            print(*key, "...", end=" ", file=sys.stderr, flush=True)
+            words = (word for word in key[3:] if not word.startswith(str(self._scratch)))
+            print(*words, "...", end=" ", file=sys.stderr, flush=True)
             start = perf_counter()
             self._made[key] = self._run(*key)
             print(f"{perf_counter() - start:.1f} s", file=sys.stderr)
         return self._made[key]
 
-    def _run(self, name: str, case: str, *arguments: str) -> Measured:
-        limit = self.limit * (1 if name in ("adapter", "cvxopt", "csdp") else _LONG)
-        folder = self._scratch / f"case{list(CASES).index(case)}"
-        script = Path(__file__).with_name("measure.py")
+    def _run(self, cache: str, python: str, script: str, *words: str) -> Measured:
+        settings = {"PIEC_CACHE": str(self._scratch / cache), "SOLVER_LIMIT": str(self.limit)}
         with subprocess.Popen(
-            [sys.executable, str(script), name, case, str(folder), *arguments],
-            env={**os.environ, **dict.fromkeys(_THREADS, "1"), "PIEC_CACHE": f"{folder}-cache"},
+            [python, str(Path(__file__).with_name(script)), *words],
+            cwd=self._scratch,
+            env={**os.environ, **dict.fromkeys(_THREADS, "1"), **settings},
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
             start_new_session=True,
         ) as child:
             try:
-                out, errors = child.communicate(timeout=limit)
+                out, errors = child.communicate(timeout=_LONG * self.limit)
             except subprocess.TimeoutExpired:
-                return Measured(failure=f"stopped at {limit:g} s")
+                return Measured(failure=f"stopped at {_LONG * self.limit:g} s")
             finally:
-                if child.returncode is None:
+                if child.returncode != 0:
                     # Its group holds the C compiler or CSDP too.
                     with suppress(ProcessLookupError):
                         os.killpg(child.pid, signal.SIGKILL)
+        if child.returncode == -signal.SIGALRM:
+            return Measured(failure=f"stopped at {self.limit:g} s")
         if child.returncode:
             print(errors, file=sys.stderr)
             absent = re.search("ModuleNotFoundError|FileNotFoundError.*'csdp'", errors)
-            return Measured(failure="not installed" if absent else "failed")
+            refused = "too large" if "LimitError" in errors else "failed"
+            return Measured(failure="not installed" if absent else refused)
         return Measured(json.loads(out.splitlines()[-1]))
 
 

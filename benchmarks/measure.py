@@ -4,64 +4,70 @@ It prints one JSON object. This file reaches into piec's internals to pin solver
 """
 
 import json
+import os
+import pickle
 import re
 import resource
+import signal
 import statistics
 import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 from problems import CASES, Case
-
-import piec
-
-Figures = dict[str, Any]
-
-
-def once(call: Callable[[], Any]) -> tuple[float, Any]:
-    start = perf_counter()
-    value = call()
-    return perf_counter() - start, value
+from ratios import Figures
+from ratios import timed as once
 
 
 def median(call: Callable[[], Any]) -> tuple[float, Any]:
-    """Of the calls that fit in a second, after one to warm up. A slow call is timed once."""
+    """Of the calls that fit in 0.3 s, after one to warm up. A slow call is timed once."""
     seconds, value = once(call)
-    if seconds > 2:
+    if seconds > 0.5:
         return seconds, value
     times: list[float] = []
-    while sum(times) < 1:
+    while sum(times) < 0.3:
         times.append(once(call)[0])
     return statistics.median(times), value
 
 
+def limited(call: Callable[[], Any]) -> tuple[float, Any]:
+    """As `median`, but the alarm ends this process if that takes too long."""
+    signal.setitimer(signal.ITIMER_REAL, float(os.environ["SOLVER_LIMIT"]))
+    found = median(call)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return found
+
+
+def _opened(folder: Path) -> tuple[Any, int]:
+    """What `build` left: the package, and the rung that decides the case."""
+    return pickle.loads(folder.with_suffix(".pickle").read_bytes())
+
+
 def _pinned(case: Case, folder: Path) -> tuple[Any, Any]:
-    """The SDP of the rung that decides the case, and the vector of its parameters."""
-    package = piec.load(folder)
-    vector = package.values({"r": case.r})
-    rung = package.verdict(vector, "native", False).rung if len(package.problem.rungs) > 1 else 0
-    return package.climber.sdp(rung), vector
+    """The SDP of that rung, and its coefficients."""
+    package, rung = _opened(folder)
+    return package.climber.posed(rung, package.values({"r": case.r}))
 
 
 def build(case: Case, folder: Path) -> Figures:
-    seconds, package = once(lambda: case.compile(output=folder.parent, name=folder.name))
-    largest = max((rung.tables for rung in package.problem.rungs), key=lambda t: t.columns)
-    return {"seconds": seconds, "blocks": largest.blocks, "rows": largest.rows}
+    """From the model to the first verdict, which tabulates the rungs that it needs."""
+    seconds, package = once(case.compile)
+    more, attempt = once(lambda: package.verdict(package.values({"r": case.r}), "native"))
+    folder.with_suffix(".pickle").write_bytes(pickle.dumps((package, attempt.rung)))
+    tables = package.climber.posed(attempt.rung, attempt.point)[0].split.tables
+    return {"seconds": seconds + more, "blocks": tables.blocks, "rows": tables.rows}
 
 
-def assemble(case: Case, folder: Path) -> Figures:
-    sdp, vector = _pinned(case, folder)
-    seconds, _ = median(lambda: sdp.data(vector))
-    return {"seconds": seconds, "blocks": sdp.tables.blocks, "rows": sdp.tables.rows}
+def write(case: Case, folder: Path) -> Figures:
+    return {"seconds": once(lambda: case.compile(output=folder.parent, name=folder.name))[0]}
 
 
 def solve(case: Case, folder: Path) -> Figures:
-    package = piec.load(folder)
+    package, _ = _opened(folder)
+    package.solve(r=case.r)
     return {"seconds": median(lambda: package.solve(r=case.r, warm=False))[0]}
 
 
@@ -70,7 +76,7 @@ def adapter(case: Case, folder: Path, solver: str, stop: str = "early") -> Figur
     sdp.data(vector)
     if solver.startswith("cvxpy"):
         import cvxpy  # noqa: F401  (its import is no part of a solve)
-    seconds, outcome = median(lambda: sdp.solve(vector, solver, False, stop == "early"))
+    seconds, outcome = limited(lambda: sdp.solve(vector, solver, False, stop == "early"))
     return {"seconds": seconds, "margin": outcome.margin, "status": outcome.status}
 
 
@@ -90,29 +96,54 @@ def cvxopt(case: Case, folder: Path) -> Figures:
         h.append(matrix((form.c[span][place] / scale).reshape(n, n)))
     cost, quiet = matrix(-form.b), {"show_progress": False}
     # Cholesky is faster here than its default, QR.
-    seconds, found = median(lambda: solvers.sdp(cost, Gs=G, hs=h, kktsolver="chol", options=quiet))
+    seconds, found = limited(lambda: solvers.sdp(cost, Gs=G, hs=h, kktsolver="chol", options=quiet))
     return {"seconds": seconds, "margin": 1 + found["dual objective"], "status": found["status"]}
 
 
 def csdp(case: Case, folder: Path) -> Figures:
     sdp, vector = _pinned(case, folder)
     sdp.data(vector).write_sdpa(path := folder.with_suffix(".dat-s"))
-    seconds, run = median(lambda: subprocess.run(["csdp", path], capture_output=True, text=True))
+    seconds, run = limited(lambda: subprocess.run(["csdp", path], capture_output=True, text=True))
     value = re.search(r"Primal objective value: (\S+)", run.stdout)
     status = "success" if run.returncode == 0 else f"exit status {run.returncode}"
     return {"seconds": seconds, "margin": value and 1 + float(value[1]), "status": status}
 
 
+def resolve(case: Case, folder: Path) -> Figures:
+    """A point between two solved ones: by a warm solve, by NumPy and by generated code."""
+    import numpy as np
+
+    from piec.codegen.emit import emit
+    from piec.kernels.resolve import Resolver
+    from piec.runtime.package import Package
+
+    package, number = _opened(folder)
+    ends = [package.values({"r": share * case.r}) for share in (0.9, 0.91)]
+    posed = [package.climber.posed(number, end) for end in ends]
+    split = posed[0][0].split
+    known = [sdp.solve(c, warm=False, back_off=2e-4).x[split.columns] for sdp, c in posed]
+    resolver = Resolver(split.tables, package.climber.rungs[number].scalars)
+    near = resolver.around(np.array(ends, float), np.array(known) * resolver.packing)
+    t = np.linspace(0, 1, 2000)
+    blend = np.column_stack([1 - t, t])
+    points = blend @ np.array(ends, float)
+    problem = replace(package.problem, rungs=(package.climber.rungs[number],))
+    generated = Package(folder, emit(problem))
+    generated.files()
+    routine = generated.routine(resolver, len(t))
+    plain, expected = median(lambda: resolver.run(near, points, blend))
+    seconds, found = median(lambda: resolver.run(near, points, blend, routine))
+    assert routine and np.isfinite(found).all() and np.allclose(found, expected)
+    warm, _ = median(lambda: posed[0][0].solve(posed[0][1]))
+    return {"seconds": seconds / len(t), "numpy": plain / len(t), "warm": warm}
+
+
 def sweep(case: Case, folder: Path) -> Figures:
     import numpy as np
 
-    package, grid = piec.load(folder), np.linspace(0, case.top, 400)
-    first, _ = once(lambda: package.sweep({"r": grid}))
-    # A new thread remembers no certificate.
-    with ThreadPoolExecutor(1) as thread:
-        seconds, found = thread.submit(once, lambda: package.sweep({"r": grid})).result()
+    (package, _), grid = _opened(folder), np.linspace(0, case.top, 4000)
+    seconds, found = once(lambda: package.sweep({"r": grid}))
     return {
-        "first": first / len(grid),
         "seconds": seconds / len(grid),
         "missed": int((~found.certified & (grid < case.truth)).sum()),
         "unsound": int((found.certified & (grid >= case.truth)).sum()),
@@ -120,57 +151,14 @@ def sweep(case: Case, folder: Path) -> Figures:
 
 
 def search(case: Case, folder: Path) -> Figures:
-    package = piec.load(folder)
+    package, _ = _opened(folder)
     seconds, found = once(lambda: package.search("r", 0, case.top, 1e-6))
     return {"seconds": seconds, "value": found.value, "solves": found.solves}
 
 
-def _throughput(points: int, run: Callable[[int], Any]) -> Figures:
-    """Points a second, on one thread and on two, taken in turn."""
-    times = [[once(partial(run, count))[0] for count in (1, 2)] for _ in range(3)]
-    one, two = map(statistics.median, zip(*times, strict=True))
-    return {"one": points / one, "two": points / two}
-
-
-def threads(case: Case, folder: Path) -> Figures:
-    package, grid = piec.load(folder), [case.r - k / 2000 for k in range(200)]
-
-    def cold(count: int) -> None:
-        with ThreadPoolExecutor(count) as pool:
-            list(pool.map(lambda r: package.solve(r=r, warm=False), grid))
-
-    return _throughput(len(grid), cold)
-
-
-def jobs(case: Case, folder: Path) -> Figures:
-    package, grid = piec.load(folder), [case.r - k / 16 for k in range(16)]
-    return _throughput(len(grid), lambda count: package.sweep({"r": grid}, jobs=count))
-
-
-def growth(case: Case, folder: Path) -> Figures:
-    import psutil
-
-    package, resident = piec.load(folder), []
-    for count in (1000, 100_000):
-        for k in range(count):
-            package.solve(r=case.top * (k % 1000) / 1000)
-        resident.append(psutil.Process().memory_info().rss)
-    return {"before": resident[0], "after": resident[1]}
-
-
-def imports(case: Case, folder: Path) -> Figures:
-    def cost(names: str) -> float:
-        code = f"from time import perf_counter as t; s = t(); import {names}; print(t() - s)"
-        return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder.parent))
-
-    runs = [(cost(folder.name), cost("numpy, scipy.linalg")) for _ in range(7)]
-    ours, base = zip(*runs, strict=True)
-    return {"package": statistics.median(ours), "base": statistics.median(base)}
-
-
 def prove(case: Case, folder: Path, at: str) -> Figures:
     """`at` is a value of r, or LOW:HIGH."""
-    package, ends = piec.load(folder), tuple(map(float, at.split(":")))
+    (package, _), ends = _opened(folder), tuple(map(float, at.split(":")))
     seconds, result = once(lambda: package.solve(r=ends if ":" in at else ends[0]))
     if not result.certified:
         return {"solve": seconds, "verdict": "not certified"}

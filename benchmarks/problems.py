@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import product
-from math import pi, prod, sin
+from math import cos, pi, prod, sin
 from pathlib import Path
 from runpy import run_path
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import piec
 
 ROOT = Path(__file__).resolve().parent.parent
-CHAINS = (2, 5, 10, 20, 40)
+CHAINS = (10, 30, 100)
 DEGREES = (0, 1)
 
 
@@ -63,6 +63,38 @@ def diffusion(
 def paper(degree: int, **options: Any) -> Any:
     script = run_path(str(ROOT / "examples" / "paper" / "paper_lpi.py"))
     return script["paper_lpi"](degree).compile(**options)
+
+
+def plate_with_ode() -> Any:
+    """A square plate heated by an ODE state that reads its mean temperature."""
+    import sympy
+
+    model = piec.Model()
+    x, y, t = model.space("x", 0, 1), model.space("y", 0, 1), model.time
+    k, u, heater = model.parameter("k", default=15), model.state("u", x, y), model.state("X")
+    model.equation(heater.diff(t), -heater + k * sympy.Integral(u, (x, 0, 1), (y, 0, 1)))
+    model.equation(u.diff(t), u.diff(x, 2) + u.diff(y, 2) + heater)
+    for edge in ({x: 0}, {x: 1}, {y: 0}, {y: 1}):
+        model.boundary(u.subs(edge), 0)
+    return model
+
+
+def delayed_damper() -> Any:
+    """A string whose end damper acts late with the share mu. It is stable for mu < 2/3."""
+    model = piec.Model()
+    x, t, mu = model.space("x", 0, 1), model.time, model.parameter("mu", default=0.4)
+    u = model.state("u", x)
+    speed = u.diff(t).subs(x, 1)
+    model.equation(u.diff(t, 2), u.diff(x, 2))
+    model.boundary(u.subs(x, 0), 0)
+    model.boundary(u.diff(x).subs(x, 1), -(1 - mu) * speed - mu * speed.subs(t, t - 1))
+    return model
+
+
+def rod_gain(r: float) -> float:
+    """Of examples/rod_gain.py: the norm of the steady profile sin(k x) / (k cos k), for r = k^2."""
+    k = r**0.5
+    return (1 / 2 - sin(2 * k) / (4 * k)) ** 0.5 / (k * cos(k))
 
 
 def _gain(r: float, axes: int) -> float:

@@ -32,6 +32,7 @@ def bench(code, tmp_path_factory):
 def test_the_measurements_find_the_true_answers(bench):
     assert 9.86 < bench("search", "1D")["value"] < pi**2
     assert bench("sweep", "1D")["unsound"] == 0
+    assert bench.work("sweep", "stability", "26")["answer"] == "20 certified"
     assert bench("prove", "1D", "0:9")["verdict"] == "proved"
     assert bench("prove", "1D", "9.9")["verdict"] == "not certified"
 
@@ -65,12 +66,14 @@ def test_every_section_keeps_its_rows_when_nothing_can_be_measured(code, tmp_pat
     assert "Python" in parts.pop("machine")
     assert list(parts) == list(code.sections.SECTIONS)
     for text in parts.values():
-        assert "not compiled" in text
+        assert "not compiled" in text or "stopped at" in text
         for table in text.strip().split("\n\n"):
             assert len({row.count("|") for row in table.splitlines()}) == 1
 
 
-@pytest.mark.parametrize("words", [["solver"], ["--limit", "0"], ["--limit", "nan"]])
+@pytest.mark.parametrize(
+    "words", [["solver"], ["--limit", "0"], ["--limit", "nan"], ["--baseline", "no-python"]]
+)
 def test_a_wrong_argument_is_refused(code, monkeypatch, words):
     monkeypatch.setattr(sys, "argv", ["run.py", *words])
     with pytest.raises(SystemExit) as stop:

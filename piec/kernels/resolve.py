@@ -38,8 +38,8 @@ CORRECTIONS, SLACK = 16, 0.05
 _GOAL = 1e-3
 #: The share of its size by which a correction may readily move a free scalar.
 _FREE = 0.01
-#: The numbers in one piece of a batch, so that it stays in the processor's cache.
-_PIECE = 2**17
+#: The numbers in one piece of a batch, which bounds its memory.
+_PIECE = 2**19
 #: The most entries of A(p) for which the dense matrices of a re-solve are worth their cost.
 _LARGEST = 5e6
 #: Changes with the meaning of a `Routine`'s arguments, so that older generated code is passed over.
