@@ -58,7 +58,7 @@ def _existence(document: Document) -> str:
     if has_bounded_solutions(document):
         return "Solutions exist and are unique, as a semigroup, and the theorem holds for them all."
     if well_posed(document):
-        return "Solutions exist and are unique, as a semigroup on L2."
+        return "Solutions exist and are unique, from every initial state in L2."
     return "Not shown: the theorem is about the solutions that exist."
 
 

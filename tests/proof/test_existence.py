@@ -12,7 +12,7 @@ from standard_forms import form
 from piec import Certificate, ProofError
 from piec.algebra.domain import Axis
 from piec.pie.atoms import Ansatz, Atom, Derivative, Step
-from piec.pie.system import Field, Nonlinearity
+from piec.pie.system import Nonlinearity
 from piec.proof.existence import has_bounded_solutions, well_posed
 from piec.proof.existence.fredholm import generates
 from piec.proof.existence.parabolic import is_parabolic
@@ -206,9 +206,50 @@ def test_growth_uses_no_v_and_needs_the_l2_norm():
         assert well_posed(document._replace(analysis="instability")) is shown
 
 
-def test_nothing_is_shown_of_a_nonlinear_system():
-    document = Certificate.load(FOLDER / "stability.json").document
-    term = Nonlinearity(Field("n", (0,), (0,)), ("sign", "a0"), ())
-    changed = document._replace(system=replace(document.system, nonlinearities=(term,)))
-    assert well_posed(changed) is None and not has_bounded_solutions(changed)
-    assert "Not shown" in Certificate(changed).statement()
+RADIAL = {
+    "a disk": (True, 1, "u[2^1] + u[1] + u[0^1]", "u[low1]; u[high0]"),
+    "a ball": (True, 2, "u[2^2] + 2 u[1^1] + u[low0^2]", "u[low1]; u[high0]"),
+    "a drift towards the centre": (False, 1, "u[2^1] - 3 u[1]", "u[low1]; u[high0]"),
+    "a singular reaction": (False, 2, "u[2^2] + 2 u[1^1] + u", "u[low1]; u[high0]"),
+    "a value held at the centre": (False, 1, "u[2^1] + u[1]", FIXED),
+    "the slope at the centre": (False, 1, "u[2^1] + u[1] + u[low1^1]", "u[low1]; u[high0]"),
+}
+
+
+@pytest.mark.parametrize("name", RADIAL)
+def test_disks_and_balls(name):
+    shown, n, rate, conditions = RADIAL[name]
+    system = replace(form("u:2", rate, conditions, f"u[0^{n}]"), measure=(n,))
+    assert is_parabolic([system]) == shown
+    assert not is_parabolic([replace(system, masses=())])
+    assert not generates([replace(form("u:2", "u[2]", FIXED), measure=(n,))], ansatz(system))
+
+
+def test_a_ring_is_an_interval():
+    ring = replace(form("u:2", "u[2^1] + u[1]", FIXED, "u[0^1]", ends=(1, 2)), measure=(1,))
+    assert is_parabolic([ring]) and generates([ring], ansatz(ring))
+
+
+@pytest.mark.parametrize(
+    ("formula", "argument", "use", "end", "shown"),
+    [
+        (("sin", "a0"), "u", "n", "", True),
+        (("*", ("sin", "t"), "a0"), "u[full0]", "n", "", True),
+        (("^", "a0", "2"), "u", "n", "", None),
+        (("sign", "a0"), "u", "n", "", None),
+        (("sin", "a0"), "u[2]", "n", "", None),
+        (("sin", "a0"), "u", "n[2]", "", None),
+        (("sin", "a0"), "u", "n", "+ n[high0]", None),
+    ],
+)
+def test_only_a_lipschitz_term_is_taken(formula, argument, use, end, shown):
+    both = form("u:2 n:2", f"u[2] + {use}; {argument}", FIXED + end)
+    term = Nonlinearity(both.states[1], formula, both.dynamics[1:])
+    system = replace(
+        both, states=both.states[:1], dynamics=both.dynamics[:1], nonlinearities=(term,)
+    )
+    document = Certificate.load(FOLDER / "stability.json").document._replace(
+        system=system, ranges=[]
+    )
+    assert well_posed(document) is shown and not has_bounded_solutions(document)
+    assert ("Not shown" in Certificate(document).statement()) == (shown is None)

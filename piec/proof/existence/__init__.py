@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from piec.pie.convert import without_inputs
@@ -17,16 +17,10 @@ __all__ = ["has_bounded_solutions", "reaches_every_state", "well_posed"]
 
 
 def _families(document: Document) -> Iterator[tuple[Leaf, list[System]]]:
-    """Each leaf, with the unforced systems at its control points."""
+    """Each leaf, with the unforced systems at its control points, whose equations alone differ."""
     system = replace(without_inputs(document.system), outputs=())
     for leaf, box in leaves(document.proof, document.ranges):
         yield leaf, list(corners(system, box))
-
-
-def _is_plain(systems: Sequence[System]) -> bool:
-    """Whether they are linear, with no weight, and differ only in their equations."""
-    fixed = {(system.axes, system.conditions, system.masses) for system in systems}
-    return len(fixed) == 1 and not systems[0].nonlinearities and not any(systems[0].measure)
 
 
 def _is_in_l2(leaf: Leaf) -> bool:
@@ -35,15 +29,16 @@ def _is_in_l2(leaf: Leaf) -> bool:
 
 def reaches_every_state(document: Document) -> bool:
     """Whether a solution starts from every state in L2, and obeys the certificate's bounds."""
-    families = _families(document)
-    return all(_is_in_l2(leaf) and _is_plain(s) and is_parabolic(s) for leaf, s in families)
+    return not document.system.nonlinearities and all(
+        _is_in_l2(leaf) and is_parabolic(systems) for leaf, systems in _families(document)
+    )
 
 
 def has_bounded_solutions(document: Document) -> bool:
     """Whether the system is well-posed, and the certificate's bounds hold for all its solutions."""
     return reaches_every_state(document) or (
         RULES[document.analysis].definite
-        and all(_is_plain(s) and generates(s, leaf.ansatz) for leaf, s in _families(document))
+        and all(generates(s, leaf.ansatz) for leaf, s in _families(document))
     )
 
 
@@ -53,6 +48,6 @@ def well_posed(document: Document) -> bool | None:
     The certificate must have passed its check, since the argument may use its V. A proof of growth
     says something of those solutions only if its bounds hold for them.
     """
-    parabolic = (_is_plain(systems) and is_parabolic(systems) for _, systems in _families(document))
+    parabolic = (is_parabolic(systems) for _, systems in _families(document))
     shown = RULES[document.analysis].definite and all(parabolic)
     return shown or has_bounded_solutions(document) or None

@@ -24,6 +24,7 @@ from piec.pie.convert import Pie, convert
 from piec.pie.expressions import apply
 from piec.pie.system import Expression, System, Term
 from piec.proof.existence.delays import DelayLine, delay_lines, mass
+from piec.proof.existence.reductions import centres
 from piec.proof.existence.signs import Row, coefficient, is_invertible
 
 #: Any positive number will do, as V does not grow.
@@ -186,6 +187,8 @@ def _delays_are_compact(corners: Sequence[System], smooth: _Scale) -> bool:
 def generates(corners: Sequence[System], ansatz: Ansatz) -> bool:
     """Of every mean of these unforced systems, given a coercive V of this form that never grows."""
     system = corners[0]
+    if system.nonlinearities or centres(system):
+        return False
     lines = {i: line for i, line in delay_lines(corners).items() if len(system.states[i].axes) == 2}
     others = [i for i in range(len(system.states)) if i not in lines]
     inflows = {line.condition for line in lines.values()}

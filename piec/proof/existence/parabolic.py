@@ -18,6 +18,7 @@ from flint import fmpq_mat, fmpq_mpoly
 from piec.algebra.scalars import evaluate
 from piec.pie.system import Expression, Factor, System, Term
 from piec.proof.existence.delays import DelayLine, along, delay_lines, mass
+from piec.proof.existence.reductions import centres, linear_part, without_weights
 from piec.proof.existence.signs import NIL, are_positive, coefficient
 
 #: The boundary values that a condition may combine.
@@ -33,14 +34,17 @@ class Faces(NamedTuple):
     data: list[list[Term]]
 
 
-def _roughness(factors: Sequence[Factor]) -> int:
-    """Twice the Sobolev order that a term needs; a boundary value needs half a derivative more."""
-    extra = {"multiply": 0, "low": 1, "high": 1, "lower": -1, "full": -1}
-    return sum(max(2 * factor.derivative + extra[factor.action], 0) for factor in factors)
+def _roughness(system: System, term: Term, skipped: int | None = None) -> int:
+    """Twice the Sobolev order that a term needs; a boundary value needs half a derivative more.
 
-
-def _term_roughness(system: System, term: Term) -> int:
-    return _roughness([term.factors[k] for k in system.states[term.source].axes])
+    At the centre of a disk or a ball it needs n halves more, and so does an unweighted integral.
+    """
+    extra, total = {"multiply": 0, "low": 1, "high": 1, "lower": -1, "full": -1}, 0
+    for k in set(system.states[term.source].axes) - {skipped}:
+        factor, n = term.factors[k], system.measure[k] if k in centres(system) else 0
+        central = factor.action not in ("multiply", "high") and factor.inner < n
+        total += max(2 * factor.derivative + (1 + n if central else extra[factor.action]), 0)
+    return total
 
 
 def _face(system: System, condition: Expression) -> tuple[int, int] | None:
@@ -71,7 +75,11 @@ def _faces(system: System, conditions: Sequence[Expression], i: int, k: int) -> 
     low, high = reduced.tolist()
     if reduced != _PERIODIC and any([*low[2:], *high[:2]]):
         return None
-    return Faces(reduced, [[t for t in c.terms if t.source != i] for c in conditions])
+    data = [[t for t in c.terms if t.source != i] for c in conditions]
+    at_centre = (terms for terms, row in zip(data, traces.tolist(), strict=True) if any(row[:2]))
+    if k in centres(system) and (low != [0, 1, 0, 0] or any(at_centre)):
+        return None
+    return Faces(reduced, data)
 
 
 def _meets(system: System, shape: fmpq_mpoly, k: int, traces: fmpq_mat) -> bool:
@@ -119,14 +127,14 @@ def _is_elliptic(system: System, i: int, periodic: Sequence[int]) -> bool:
     """Mixed derivatives are accepted in two variables only."""
     axes, groups = system.states[i].axes, defaultdict(list)
     for term in system.dynamics[i].terms:
-        if term.source == i and _term_roughness(system, term) == 4:
+        if term.source == i and _roughness(system, term) == 4:
             pair = (k for k, factor in enumerate(term.factors) for _ in range(factor.derivative))
             groups[tuple(pair)].append(term)
     a = {pair: coefficient(terms) for pair, terms in groups.items()}
     positive = [a.pop((k, k), NIL) for k in axes]
     if any(p.derivative(k) for p in (*positive, *a.values()) for k in periodic):
         return False
-    if len(axes) == 2 and a:
+    if len(axes) == 2 and set(a) == {axes} and not centres(system):
         positive.append(4 * positive[0] * positive[1] - a.pop(axes) ** 2)
     return not a and are_positive(positive, system.axes)
 
@@ -153,10 +161,10 @@ def _is_triangular(corners: Sequence[System], lines: dict[int, DelayLine]) -> bo
     system, graph = corners[0], TopologicalSorter[int]()
     for i, term in _terms(corners, lines):
         if term.source in lines:
-            k, axes = lines[term.source].axis, system.states[term.source].axes
-            if term.factors[k].derivative or _roughness([term.factors[j] for j in axes if j != k]):
+            k = lines[term.source].axis
+            if term.factors[k].derivative or _roughness(system, term, skipped=k):
                 return False
-        elif (roughness := _term_roughness(system, term)) >= 4:
+        elif (roughness := _roughness(system, term)) >= 4:
             if roughness > 4 or any(factor.action != "multiply" for factor in term.factors):
                 return False
             if term.source != i:
@@ -170,11 +178,19 @@ def _is_triangular(corners: Sequence[System], lines: dict[int, DelayLine]) -> bo
 
 def is_parabolic(corners: Sequence[System]) -> bool:
     """Of every mean of these unforced systems, which differ only in their equations."""
+    linear = (linear_part(corner) for corner in corners)
+    reduced = [system for part in linear if part and (system := without_weights(part))]
+    return len(reduced) == len(corners) and _is_regular(reduced)
+
+
+def _is_regular(corners: Sequence[System]) -> bool:
     system, lines = corners[0], delay_lines(corners)
+    if any(line.axis in centres(system) for line in lines.values()):
+        return False
     faces = _boundary(system, lines)
     if faces is None or not _is_triangular(corners, lines):
         return False
-    if any(_term_roughness(system, term) for line in lines.values() for term in line.feed):
+    if any(_roughness(system, term) for line in lines.values() for term in line.feed):
         return False
     for i in set(range(len(system.states))) - set(lines):
         periodic = [k for k in system.states[i].axes if faces[i, k].traces == _PERIODIC]
