@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 __all__ = ["mode", "response", "spectrum"]
 
 _PANELS = 6
-#: Beyond the first four, eigenvalues lie no further left than this many times the fourth.
+#: Beyond the first six, eigenvalues lie no further left than this many times the sixth.
 _DEPTH = 2.5
 
 
@@ -45,8 +45,8 @@ def spectrum(
     if not len(found):
         raise InputError("no eigenvalue is resolved, so there is no spectrum to draw")
     depths, sizes = max(found[0].real, 0) - found.real, abs(found)
-    near = depths <= _DEPTH * max(depths[:4].max(), 1e-3 * sizes[:4].max())
-    points = found[near & (sizes <= 2 * _DEPTH * sizes[:4].max())]
+    near = depths <= _DEPTH * max(depths[:6].max(), 1e-3 * sizes[:6].max())
+    points = found[near & (sizes <= 2 * _DEPTH * sizes[:6].max())]
 
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot()

@@ -25,7 +25,7 @@ from piec.spectral.terms import Terms, is_linear, varies_in_time
 #: The relative error at which refinement stops: of exact steps, and of numerical ones.
 _ACCURATE, _ENOUGH = 1e-8, 1e-6
 #: The evaluations of nonlinear terms, in one run, after which no finer one follows.
-_PATIENCE = 8000
+_PATIENCE = 10_000
 _FITS = 6
 
 
@@ -50,12 +50,13 @@ class Task:
     compatible: bool
 
     def best(self, resolutions: Sequence[int]) -> Run:
-        best = last = self._solved(resolutions[0])
         if not any(state.axes for state in self.plant.system.states):
-            best, resolutions = best._replace(error=0.0), []
+            resolutions = resolutions[:1]
+        best = last = self._solved(resolutions[0], float(len(resolutions) > 2))
+        best = best if len(resolutions) > 1 else best._replace(error=0.0)
         least = inf
         for n in resolutions[1:]:
-            run = self._solved(n)
+            run = self._solved(n, last.error if len(resolutions) > 2 else 0.0)
             last = run._replace(error=self._error(last.series, run.series))
             least = min(least, last.error)
             # Rounding makes some finer solutions worse, as does an ill-posed problem.
@@ -69,12 +70,14 @@ class Task:
             )
         return best
 
-    def _solved(self, resolution: int) -> Run:
+    def _solved(self, resolution: int, expected: float) -> Run:
+        """Numerical steps need not be much more accurate than the error that is `expected`."""
         system = self.plant.system
         exact = is_linear(system) and not varies_in_time(system)
         build = self.plant.model if exact else self.plant.open_model
-        model = tamed(partial(build, self.point, resolution), self.times[-1])
-        z, w, evaluations = (self._marched if exact else self._integrated)(model)
+        damped = not exact and any(state.added == "past" for state in system.states)
+        model = tamed(partial(build, self.point, resolution), self.times[-1], damped)
+        z, w, evaluations = self._marched(model) if exact else self._integrated(model, expected)
         u, y = z @ model.U.T + w @ model.L.T, z @ model.C.T + w @ model.D.T
         places = zip(slices(model.shapes), model.shapes, strict=True)
         series = [u[:, rows].reshape(len(u), *shape) for rows, shape in places]
@@ -89,7 +92,7 @@ class Task:
         start = self._fitted(model, w[0])
         return march(model.A, model.B @ profiles, start, self.times[1], self.forcing.series), w, 0
 
-    def _integrated(self, model: StateSpace) -> tuple[Floats, Floats, int]:
+    def _integrated(self, model: StateSpace, expected: float) -> tuple[Floats, Floats, int]:
         """z and (n, w) at the times, and how often the terms n were evaluated."""
         terms = Terms(self.plant.system, model)
         profiles, until = self._profiles(model)[terms.size :], self.times[-1]
@@ -99,7 +102,7 @@ class Task:
         for _ in range(_FITS if model.L[:, : terms.size].any() else 1):
             start = self._fitted(model, flow.inputs(0.0, start))
         driven = bool(self.forcing.profiles) or varies_in_time(self.plant.system)
-        z = flow.solve(start, self.times, driven)
+        z = flow.solve(start, self.times, driven, min(max(1e-3 * expected, 1e-7), 1e-5))
         return z, np.array(list(map(flow.inputs, self.times, z))), flow.evaluations
 
     def _profiles(self, model: StateSpace) -> Floats:

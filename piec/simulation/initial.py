@@ -45,7 +45,8 @@ class Start:
     """The fields at time zero, seen at `count` Gauss nodes along each axis.
 
     A field that is not given is zero. But a delay line holds its inflow all along, and the state
-    of a moving boundary value equals that value.
+    of a moving boundary value equals that value. The past of a rate, in a neutral equation, is
+    zero as that of a constant is.
     """
 
     def __init__(self, system: System, point: Point, given: Mapping[int, Signal], count: int):
@@ -53,6 +54,8 @@ class Start:
         self._box, self._signals = ends(system, point), dict(given)
         self._nodes, self._analysis = quadrature(count, count)
         added = [i for i, state in enumerate(system.states) if state.added in ("past", "end")]
+        #: The conditions at which the past of a rate jumps to its present value.
+        self.jumps: list[Expression] = []
         # A delay line may carry a nonlinear term, and a term may take a delayed value.
         for _ in range(1 + bool(system.nonlinearities)):
             for i in added:
@@ -71,7 +74,7 @@ class Start:
         rows = zip(system.masses, system.dynamics, strict=False)
         given = {*system.evolving, *range(len(system.states), len(system.fields))}
         for condition in (*system.conditions, *(rate for mass, rate in rows if not mass.terms)):
-            if all(term.source in given for term in condition.terms):
+            if condition not in self.jumps and all(t.source in given for t in condition.terms):
                 residual, slack = self._residual(condition)
                 if abs(residual).max() > slack:
                     yield self._described(condition)
@@ -127,12 +130,27 @@ class Start:
         for condition in self._system.conditions:
             for term in condition.terms:
                 if term.source == i and set(term.factors) <= {Factor(), Factor("low")}:
+                    if self._system.states[i].added == "past" and self._is_rate(condition):
+                        self.jumps.append(condition)
+                        return
                     values = -self._residual(condition)[0] / number(term.coefficient, self._point)
                     self._signals[i] = _series(self._analysed(values), self._system.states[i].axes)
                     return
 
+    def _is_rate(self, inflow: Expression) -> bool:
+        """Only an equation put in for a rate mixes a delayed value with other terms."""
+        fields = self._system.fields
+        delayed = (
+            fields[term.source].added == "past" and Factor("high") in term.factors
+            for term in inflow.terms
+        )
+        return len(inflow.terms) > 2 and any(delayed)
+
     def _described(self, condition: Expression) -> str:
-        system, terms = self._system, condition.terms
+        system = self._system
+        terms = [
+            t for t in condition.terms if not len(system.states) <= t.source < system.first_input
+        ]
         parts = [place(system, self._point, system.fields[term.source].name) for term in terms]
         places = dict.fromkeys(
             f"{axis.name} = {box[f.action == 'high']:g}"

@@ -13,8 +13,8 @@ from piec.sdp.tables import Floats
 from piec.spectral.statespace import StateSpace
 from piec.spectral.terms import Terms
 
-#: The relative error of a step, and the share of the solution's size that counts as zero.
-_RELATIVE, _ABSOLUTE = 1e-7, 1e-9
+#: An entry of z below this share of the solution's size is held to an absolute error.
+_SMALL = 1e-2
 #: The most evaluations of the right side, and of Newton's steps for the terms.
 _EVALUATIONS, _NEWTON = 1_000_000, 30
 #: A driven run takes at least this many steps, so that it passes over no short pulse.
@@ -63,7 +63,7 @@ class Flow:
         gain = self.terms.gain(t, model.C @ z + model.D @ self.inputs(t, z))
         return model.A + model.B[:, : self.terms.size] @ gain @ model.C
 
-    def solve(self, start: Floats, times: Floats, driven: bool) -> Floats:
+    def solve(self, start: Floats, times: Floats, driven: bool, tolerance: float) -> Floats:
         """z at the times, as [time, entry]. A `driven` run depends on the time itself."""
         from scipy.integrate import solve_ivp
 
@@ -78,8 +78,8 @@ class Flow:
             "Radau",
             dense_output=True,
             jac=self.jacobian,
-            rtol=_RELATIVE,
-            atol=_ABSOLUTE * size,
+            rtol=tolerance,
+            atol=_SMALL * tolerance * size,
             max_step=until / _STEPS if driven else np.inf,
         )
         if not found.success or found.sol is None:

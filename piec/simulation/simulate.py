@@ -67,7 +67,8 @@ def simulate(
     start = Start(system, point, states | signals, count)
     broken = list(dict.fromkeys(start.broken()))
     data = [start.coefficients(i) for i in range(len(system.states))]
-    task = Task(plant, point, times, data, forcing(system, signals, times, count), not broken)
+    compatible = not broken and not start.jumps
+    task = Task(plant, point, times, data, forcing(system, signals, times, count), compatible)
     with np.errstate(all="ignore"):
         run = task.best(resolutions)
     ignored = [system.states[i].name for i in sorted(states.keys() - system.evolving)]
@@ -104,7 +105,8 @@ def _resolutions(pie: Pie, wanted: int | None, times: int) -> list[int]:
     if wanted is None:
         stepped = not is_linear(pie.system) or varies_in_time(pie.system)
         most = min(_STEPPED if stepped else _AFFORDABLE, MAX_SAMPLES // times)
-        found = [n for k, n in enumerate(_RESOLUTIONS) if k < 2 or unknowns(pie, n) <= most]
+        choices = _RESOLUTIONS[::2] if stepped and len(pie.system.axes) == 1 else _RESOLUTIONS
+        found = [n for k, n in enumerate(choices) if k < 2 or unknowns(pie, n) <= most]
     else:
         wanted = _whole(wanted, "resolution", 3, MAX_RESOLUTION)
         found = [wanted - max(2, wanted // 4), wanted]

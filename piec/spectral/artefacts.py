@@ -31,17 +31,19 @@ def _invented(model: StateSpace, until: float) -> Floats | None:
     return projection
 
 
-def tamed(build: Callable[[bool], StateSpace], until: float) -> StateSpace:
+def tamed(build: Callable[[bool], StateSpace], until: float, damped: bool = False) -> StateSpace:
     """Galerkin's model `build(False)`, or the tau method's if only that invents no growth.
 
-    If both do within the time `until`, time is reversed in those modes. A smooth solution leaves
-    them at rest: they keep their point of rest, and now return to it.
+    The latter comes first if the unresolved modes should be `damped`, which eases time stepping.
+    If both invent growth within the time `until`, time is reversed in those modes. A smooth
+    solution leaves them at rest: they keep their point of rest, and now return to it.
     """
     model = build(False)
-    if (projection := _invented(model, until)) is None:
-        return model
+    projection = _invented(model, until)
     with suppress(np.linalg.LinAlgError):
-        if _invented(other := build(True), until) is None:
+        if (damped or projection is not None) and _invented(other := build(True), until) is None:
             return other
+    if projection is None:
+        return model
     A, B = (matrix - 2 * projection @ matrix for matrix in (model.A, model.B))
     return replace(model, A=A, B=B)

@@ -36,7 +36,7 @@ def mirrored(plant: Plant, point: Point, resolution: int, upper: Complexes) -> C
             key = part.name, *part.extent
             sums[key] = sums.get(key, 0) + u[rows] * (1j if part.imaginary else 1)
         kept.append(np.linalg.norm(np.concatenate([*sums.values()])) > 0.01 * np.linalg.norm(u))
-    return both[np.array(kept, dtype=bool)]
+    return np.compress(kept, both)
 
 
 def mode_shape(system: System, values: Values, eigenvalue: complex, least: int) -> list[Solution]:

@@ -99,17 +99,18 @@ def test_a_complex_field():
     assert spectra.mode(normalise(model), []).axes[0].get_ylabel() == "re(u)"
 
 
-def test_a_neutral_and_a_distributed_delay():
-    """cos t solves the first, and 1 - sin t the second from a constant history."""
+def test_a_neutral_delay_from_a_constant_history():
+    """Until t = 1 the echo is constant, and then it feeds in -exp(1 - t) / 2."""
     model, t, u = box(0)
-    model.equation((u + u.subs(t, t - pi) / 2).diff(t), -u.subs(t, t - pi / 2) / 2)
-    assert (
-        abs(
-            Estimator(normalise(model)).eigenvalues([float(p) for p in normalise(model).defaults])
-            - 1j
-        ).min()
-        < 1e-7
-    )
+    model.equation((u - u.subs(t, t - 1) / 2).diff(t), -u)
+    with pytest.warns(SimulationWarning, match="too low"):
+        found = run(model, {"u": 1}, 1.8, resolution=64, steps=6)
+    t = found.times
+    exact = exp(-t) - np.maximum(t - 1, 0) * exp(1 - t) / 2
+    np.testing.assert_allclose(found.evaluate("u"), exact, atol=2e-3)
+
+
+def test_a_distributed_delay_from_a_constant_history():
     model, t, u = box(0)
     s = sympy.Symbol("s")
     model.equation(u.diff(t), -sympy.Integral(u.subs(t, t - s), (s, 0, 1)))
