@@ -26,6 +26,7 @@ from piec.algebra.scalars import (
 from piec.errors import SpecError
 from piec.frontend import forms
 from piec.frontend.forms import Form
+from piec.frontend.location import at
 from piec.frontend.numbers import Scalars, is_typed, real
 from piec.frontend.spec import Spec
 
@@ -78,12 +79,15 @@ def _groups(polynomial: Polynomial, scalars: Scalars) -> Iterator[Scalar]:
 
 def float_notes(spec: Spec, defaults: Mapping[str, sympy.Expr]) -> Iterator[str]:
     """Say which floats stand for another number than their decimal, and which defaults do."""
-    sides = [side for s in spec.statements() for side in (s.lhs, s.rhs)]
-    sides += [end for interval in spec.intervals for end in (interval.low, interval.high)]
-    floats = {f for side in (*sides, *defaults.values()) for f in side.atoms(sympy.Float)}
-    long = sorted({abs(f) for f in floats if not is_typed(f)})
+    sides = [(side, s.location) for s in spec.statements() for side in (s.lhs, s.rhs)]
+    sides += [(end, i.location) for i in spec.intervals for end in (i.low, i.high)]
+    values: dict[sympy.Float, fmpq] = {}
+    for side, location in (*sides, *((value, "") for value in defaults.values())):
+        with at(location):
+            values |= {abs(f): real(abs(f)) for f in side.atoms(sympy.Float) if not is_typed(f)}
+    long = sorted(values)
     if long:
-        listed = ", ".join(f"{float(f)!r} as {_text(real(f))}" for f in long[:3])
+        listed = ", ".join(f"{float(f)!r} as {_text(values[f])}" for f in long[:3])
         more = f", and {len(long) - 3} more" * (len(long) > 3)
         yield (
             f"A computed float is read as the simplest number within its rounding: {listed}{more}. "

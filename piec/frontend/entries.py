@@ -31,7 +31,9 @@ def scalar(value: Any) -> sympy.Expr:
     for number in expression.atoms(sympy.Rational):
         digits = int(math.log10(max(abs(number.p), number.q))) + 1
         require(digits, MAX_DIGITS, "the count of digits in a number", "round or rescale it")
-    if expression.has(*_NOT_FINITE):
+    # An integral over all the past is the one place for an infinity.
+    integrals = {node: node.function for node in expression.atoms(sympy.Integral)}
+    if expression.xreplace(integrals).has(*_NOT_FINITE):
         raise SpecError(
             f"{shorten(expression)} holds NaN or infinity; "
             "use finite numbers, and look for a division by zero"

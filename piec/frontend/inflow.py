@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from math import prod
+from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_poly
 
@@ -175,11 +176,11 @@ class Block:
 
     def _entering(self, low: fmpq_poly, high: fmpq_poly) -> tuple[int, int]:
         """Roots with Re xi < 0 at the low end, and > 0 at the high one; imaginary is half."""
-        halves = [
-            sum(
-                count * (2 if sign * root.real > 0 else root.real.contains(ZERO))
-                for root, count in roots
-            )
-            for sign, roots in ((-1, low.complex_roots()), (1, high.complex_roots()))
-        ]
-        return (halves[0] + 1) // 2, halves[1] // 2
+        return (_halves(low, -1) + 1) // 2, _halves(high, 1) // 2
+
+
+def _halves(polynomial: fmpq_poly, sign: int) -> int:
+    """Twice the number of roots whose real part has this sign, plus those where it is zero."""
+    roots: Any = polynomial.complex_roots()
+    parts = ((sign * root.real, count) for root, count in roots)
+    return sum(count * (2 if real > 0 else int(real.contains(ZERO))) for real, count in parts)

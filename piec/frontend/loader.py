@@ -32,6 +32,9 @@ _HINTS = {
         "a field or a symbol cannot be called; write u.subs(x, 0) for u(0), "
         "u.subs(t, t - 1) for a delay, and * for a product"
     ),
+    "matmul: Input operand . does not have enough dimensions": (
+        "@ needs two matrices; use * for a scalar, and put a matrix inside the Integral"
+    ),
     "cannot determine truth value": (
         "Python's if, max and min cannot compare symbols; "
         "use sympy.Piecewise, sympy.Max or sympy.Min"

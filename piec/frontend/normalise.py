@@ -20,6 +20,7 @@ from piec.frontend.rewritings.complex import split_complex
 from piec.frontend.rewritings.delays import remove_delays
 from piec.frontend.rewritings.denominators import clear_denominators
 from piec.frontend.rewritings.histories import store_histories
+from piec.frontend.rewritings.kernels import resolve_switches
 from piec.frontend.rewritings.masses import solve_for_rates
 from piec.frontend.rewritings.means import release_means
 from piec.frontend.rewritings.pieces import cut_into_pieces
@@ -33,6 +34,8 @@ from piec.pie.system import Chart, Expression, Factor, Field, Parameter, System,
 
 __all__ = ["normalise"]
 
+_REWRITINGS = split_complex, resolve_switches, cut_into_pieces, clear_denominators, store_histories
+
 
 def normalise(model: Model, *, plant: bool = False, version: int = 2) -> System:
     """The model as a system of first order in time, with no delays and no SymPy.
@@ -44,7 +47,7 @@ def normalise(model: Model, *, plant: bool = False, version: int = 2) -> System:
         return model._system
     given = resolve_names(model._spec(plant))
     spec = given.noted(*float_notes(given, model._defaults))
-    for rewriting in (split_complex, cut_into_pieces, clear_denominators, store_histories):
+    for rewriting in _REWRITINGS:
         spec = rewriting(spec)
     spec, terms = name_terms(spec)
     public = [Parameter(p.name, default) for p, default in spec.parameters.items()]

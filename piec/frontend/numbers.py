@@ -89,7 +89,13 @@ def is_typed(number: sympy.Float) -> bool:
 
 
 def _is_residue(value: float) -> bool:
-    """What is left when floats cancel has few binary digits, and yet no short decimal."""
+    """What is left when floats cancel has few binary digits, and yet no short decimal.
+
+    The sines and cosines that should be zero are small multiples of cos(pi / 2).
+    """
+    multiple = abs(value) / math.cos(math.pi / 2)
+    if 0.9 < multiple < 1000 and abs(multiple - round(multiple)) < 1e-13 * multiple:
+        return True
     few_bits = value.as_integer_ratio()[0].bit_length() <= 8
     return few_bits and len(Decimal(repr(value)).normalize().as_tuple().digits) > 12
 
@@ -102,7 +108,7 @@ def real(number: sympy.Expr) -> fmpq:
         if _is_residue(float(number)):
             raise SpecError(
                 f"{float(number)!r} looks like the rounding error of floats that cancel, such as "
-                "0.3 - 0.1 - 0.2; write those numbers, or this one, with sympy.Rational"
+                "0.3 - 0.1 - 0.2 or math.sin(math.pi); write them with sympy.Rational and sympy.pi"
             )
         return exact(float(number))
     try:

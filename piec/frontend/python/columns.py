@@ -11,16 +11,16 @@ __all__ = ["Column"]
 
 
 def _is_scalar(value: Any) -> bool:
-    return isinstance(value, int | float | complex | sympy.Expr) and not hasattr(value, "shape")
+    return isinstance(value, int | float | complex | sympy.Expr) and not getattr(value, "shape", ())
 
 
 class _Lenient(sympy.MatrixBase):  # type: ignore[misc]
-    """A 1 x 1 matrix may be added to a scalar, and a 1-D array on the left of `@` is a row."""
+    """A 1 x 1 matrix may be added to a scalar. A 1-D array is a column, or a row before `@`."""
 
     def __add__(self, other: Any) -> Any:
-        if self.shape == (1, 1) and (_is_scalar(other) or getattr(other, "shape", None) == ()):
-            other = sympy.Matrix([other])
-        return super().__add__(other)
+        if self.shape == (1, 1) and _is_scalar(other):
+            return self[0] + other
+        return super().__add__(Column(other) if getattr(other, "ndim", 0) == 1 else other)
 
     def __radd__(self, other: Any) -> Any:
         return self + other

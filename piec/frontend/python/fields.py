@@ -42,7 +42,7 @@ class Scope:
         return UndefinedFunction(name, bases=(_FieldCall,), scope=self)
 
 
-def looks_like(symbol: object, variables: Sequence[sympy.Symbol]) -> bool:
+def looks_like(symbol: sympy.Basic, variables: Sequence[sympy.Symbol]) -> bool:
     """Whether `symbol` is none of the variables, but has the name of one."""
     if type(symbol) is not sympy.Symbol or symbol in variables:
         return False

@@ -134,7 +134,7 @@ def _positive(
             (x, low, high), *others = box
             middle = (low + high) / 2
             pending += [
-                ([*others, half], depth + 1) for half in ((x, low, middle), (x, middle, high))
+                ([*others, half], depth + 1) for half in ((x, middle, high), (x, low, middle))
             ]
         else:
             place = ", ".join(

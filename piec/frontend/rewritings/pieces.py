@@ -80,7 +80,7 @@ class _Pieces:
         given, x = self.given, self.x
         unknowns = tuple(piece for pieces in self.fields.values() for piece in pieces)
         require(len(unknowns), MAX_STATES, "the number of pieces of fields", "use fewer cuts")
-        outputs = {}
+        outputs: dict[str, Statement] = {}
         for name, output in given.outputs.items():
             pieces = self._statements([output])
             outputs |= dict(zip(self._names(name, len(pieces)), pieces, strict=True))
@@ -150,7 +150,19 @@ class _Pieces:
 
     def _require_smooth(self, jump: sympy.Expr) -> None:
         if jump.has(AppliedUndef):
-            self.smooth.append(Statement(self._on(jump, {}), sympy.S.Zero, self.location))
+            self._must_vanish(self._on(jump, {}))
+
+    def _must_vanish(self, jump: sympy.Expr) -> None:
+        """An enclosing integral may run over the time or another axis: its variable is set."""
+        given, unknowns = self.given, {u.name: u for us in self.fields.values() for u in us}
+        known = {given.time, *given.parameters, *(i.symbol for i in given.intervals)}
+        dummies = jump.free_symbols - known
+        values = dict.fromkeys(dummies, sympy.S.One)
+        for call in jump.atoms(AppliedUndef):
+            pairs = zip(call.args, given.call(unknowns[call.name]).args, strict=True)
+            values |= {argument: own for argument, own in pairs if argument in dummies}
+        jump = jump.subs(values)
+        self.smooth.append(Statement(jump, sympy.S.Zero, self.location))
 
     def _on(self, node: sympy.Basic, places: Places, is_coefficient: bool = False) -> sympy.Expr:
         """The node in the stretched variables, each within its piece."""
@@ -196,7 +208,7 @@ class _Pieces:
 
     def _one_side(self, values: list[sympy.Expr], point: sympy.Expr) -> sympy.Expr:
         if len(values) > 1 and self.cuts.points[self.cuts.index(point) or 0] in self.cuts.rough:
-            self.smooth.append(Statement(values[1], values[0], self.location))
+            self._must_vanish(values[1] - values[0])
         return values[0]
 
     def _field(self, call: AppliedUndef, places: Places) -> sympy.Expr:
