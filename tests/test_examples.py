@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from scipy.optimize import brentq
+from scipy.special import jn_zeros
 
 import piec
 
@@ -14,6 +15,10 @@ GALLERY = Path(__file__).parent.parent / "examples"
 KDV = brentq(lambda m: exp(-1.5 * m) - 2 * cos(sqrt(3) * m / 2 + pi / 3), 3, 5) ** 3
 #: At the limit u_xxxx + r u = 0, and with r = 4 b^4, u = cosh(bx) sin(bx) + sinh(bx) cos(bx).
 VOLTERRA = 4 * brentq(lambda b: tan(b) + tanh(b), 2, 3) ** 4
+#: The flux is continuous where sin(m x) meets sin(m (1 - x) / 2).
+LAYERS = brentq(lambda m: 1 / tan(m / 2) + 2 / tan(m / 4), 3.2, 6) ** 2
+#: At the wave number 3.117, the classical value for rigid plates.
+RAYLEIGH = 1707.762
 
 
 def below(name, limit, **others):
@@ -23,6 +28,8 @@ def below(name, limit, **others):
 
 #: Stable values, then values that are not stable.
 THRESHOLDS = [
+    ("burgers", below("r", pi**2 / 5)),
+    ("convection", below("Ra", RAYLEIGH)),
     ("counterflow", below("k", pi / 2)),
     ("critical_length", below("L", 10 * pi)),
     ("critical_length", below("L", pi / 100, D=1e-3, r=10)),
@@ -30,13 +37,16 @@ THRESHOLDS = [
     ("delay_boundary", below("k", -1, tau=0.5)),
     ("delay_field", below("r", pi**2)),
     ("delay_ode", below("tau", pi / 2)),
+    ("disk", below("q", jn_zeros(0, 1)[0] ** 2)),
     ("heat2d", below("r", 2 * pi**2)),
     ("heat3d", below("r", 1.5 * pi**2)),
     ("integral_boundary", below("k", 3)),
     ("kdv", below("r", KDV)),
+    ("layered_rod", below("q", LAYERS)),
     ("oscillator", ({"c": 0.01}, {"c": 0})),
     ("plate_and_wire", below("r", pi**2 + pi / tanh(pi))),
     ("ring", ({"r": -0.01}, {"r": 0})),
+    ("saturation", below("k", tanh(1))),
     ("species", below("k", pi**2)),
     ("thermostat", below("r", pi**2, k=20)),
     ("thermostat", below("r", 4, k=4)),
