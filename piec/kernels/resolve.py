@@ -8,7 +8,7 @@ At each point p, with A(p) = sum_k c_k(p) A_k:
 4. Test by Cholesky's method that each block exceeds a multiple of that distance.
 
 Only steps 3 and 4 decide, and they assume nothing of the first two. `Resolver.steps` does all four
-in NumPy; templates/resolve.pyx.j2 is the same for one rung. docs/packages.md derives the bound.
+in NumPy; templates/resolve.pyx.j2 is the same for one rung. distance.py derives the bound.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from piec.algebra.scalars import Scalar
+from piec.kernels.distance import RightInverse, right_inverse
 from piec.kernels.functions import EPSILON, Functions
 from piec.sdp.margin import ROOM
 from piec.sdp.packing import spans, symmetric, weights
@@ -36,6 +37,8 @@ Routine: TypeAlias = Callable[..., None]
 CORRECTIONS, SLACK = 16, 0.05
 #: Corrections end once the residual is this share of the least eigenvalue at the centre.
 _GOAL = 1e-3
+#: The last right inverse serves while it takes no more than this from the denominator.
+_REUSED = 0.5
 #: The share of its size by which a correction may readily move a free scalar.
 _FREE = 0.01
 #: The numbers in one piece of a batch, which bounds its memory.
@@ -85,6 +88,9 @@ class Resolver:
         self.touched: Integers = np.unique(tables.row[tables.coefficient > 0])
         #: Allows for rounding in the tables, in a row's sum and in a factorisation.
         self.rounding = (16 + round(tables.columns**0.5)) * EPSILON
+        #: Whether the columns that no parameter touches span the rows.
+        self._fixed_span = tables.fixed_rank == tables.rows
+        self._inverse: RightInverse | None = None
 
     @cached_property
     def arrays(self) -> tuple[Integers, Integers, Floats, Integers]:
@@ -107,18 +113,24 @@ class Resolver:
         if not np.isfinite(c).all():
             return None
         centre, radius = (c.max(axis=1) + c.min(axis=1)) / 2, np.ptp(c, axis=1) / 2
-        matrix = self._matrix(centre)
+        matrix, inverse = self._matrix(centre), self._inverse
         try:
-            rows, h, drift = self._fixed_inverse or self._inverse(matrix, radius)
-            noise = self._row_norms @ h
-            floor = 1 - self.rounding * abs(centre) @ noise
-            if not floor - drift @ radius > SLACK:
+            if inverse is None or inverse.growth(c) > _REUSED:
+                part = matrix * self.tables.fixed if self._fixed_span else matrix
+                reach = None if self._fixed_span else radius
+                inverse = right_inverse(part, self.tables.rank, self.stack, centre, reach)
+                self._inverse = inverse
+            noise = self._row_norms @ inverse.h
+            floor = 1 - self.rounding * abs(inverse.centre) @ noise
+            if not floor - inverse.growth(c) > SLACK:
                 return None
-            correction, least = self._correction(matrix, rows, certificates.mean(axis=0))
+            correction, least = self._correction(matrix, inverse.rows, certificates.mean(axis=0))
         except (np.linalg.LinAlgError, ValueError):
             return None
         limits = np.array([_GOAL * least, floor])
-        return Neighbourhood(certificates, correction, h, centre, drift, noise, limits)
+        return Neighbourhood(
+            certificates, correction, inverse.h, inverse.centre, inverse.drift, noise, limits
+        )
 
     def _matrix(self, c: Floats) -> Floats:
         tables = self.tables
@@ -131,33 +143,6 @@ class Resolver:
     def _row_norms(self) -> Floats:
         squares = np.asarray(self.stack.multiply(self.stack).sum(axis=1))
         return np.asarray(np.sqrt(squares).reshape(-1, self.tables.rows))
-
-    @cached_property
-    def _fixed_inverse(self) -> tuple[Integers, Floats, Floats] | None:
-        """If the columns that no parameter touches span the rows, one inverse serves at every p."""
-        if self.tables.fixed_rank < self.tables.rows:
-            return None
-        first = np.eye(1, self.tables.coefficients)[0]
-        return self._inverse(self._matrix(first) * self.tables.fixed, None)
-
-    def _inverse(self, matrix: Floats, radius: Floats | None) -> tuple[Integers, Floats, Floats]:
-        """Independent rows R'Q', with `h` and `drift` for coefficients within `radius` of theirs.
-
-        No p gives more than the generic rank, so where these rows are independent they span all.
-        """
-        rank, drift = self.tables.rank, np.zeros(self.tables.coefficients)
-        q, triangle, order = linalg.qr(matrix.T, mode="economic", pivoting=True)
-        rows, h = order[:rank], np.zeros(len(matrix))
-        inverse = linalg.solve_triangular(triangle[:rank, :rank], np.eye(rank), trans="T")
-        if radius is not None:
-            products = (self.stack @ q[:, :rank]).reshape(len(drift), -1, rank)
-            changes = inverse @ products[:, rows]
-            root = _metric(changes * radius[:, None, None], rank)
-            similar = root @ changes @ np.linalg.inv(root)
-            drift[1:] = abs(np.linalg.eigvalsh(similar[1:] + similar[1:].swapaxes(1, 2))).max(1) / 2
-            inverse = root @ inverse
-        h[rows] = np.linalg.norm(inverse, axis=0)
-        return rows, h, drift
 
     def _correction(self, matrix: Floats, rows: Integers, x: Floats) -> tuple[Floats, float]:
         """G', for the correction D that is least in the norm |X^-1/2 D X^-1/2|, and X's margin.
@@ -176,7 +161,7 @@ class Resolver:
             return out
 
         # Leaving alone the columns that a parameter touches makes one correction exact.
-        moved = self.tables.fixed if self._fixed_inverse else 1
+        moved = self.tables.fixed if self._fixed_span else 1
         q, triangle = linalg.qr(scaled(matrix[rows] * moved).T, mode="economic")
         correction = np.zeros(matrix.shape)
         correction[rows] = scaled(linalg.solve_triangular(triangle, q.T)) * moved
@@ -225,15 +210,6 @@ class Resolver:
                     (g + distance) / (tau - distance), (g + distance) / (tau + distance)
                 )
         return np.where(passed, bound, np.nan), x, distance
-
-
-def _metric(changes: Floats, size: int) -> Floats:
-    """T with T'T >= I, such that each T N T^-1 is about as small as N's eigenvalues allow."""
-    changes = changes[changes.any(axis=(1, 2))]
-    metric, weight = np.eye(size), 2 * len(changes) ** 2
-    for _ in range(3):
-        metric = np.eye(size) + weight * (changes.swapaxes(1, 2) @ metric @ changes).sum(axis=0)
-    return np.asarray(np.linalg.cholesky(metric).T, dtype=float)
 
 
 @cache

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import nan
 
 from piec.queries.engine import Engine
+from piec.queries.result import Result
 from piec.queries.values import Point
 from piec.sdp.margin import Outcome
 from piec.sdp.tables import Floats
@@ -59,7 +60,7 @@ class NodeSolver:
             return self._estimated(node)
         bounds = attempt.outcome.value is not None
         known = {} if bounds else {attempt.rung: attempt.outcome.x}
-        return Node(point, True, engine.value(attempt), attempt.rung, bounds, known)
+        return Node(point, True, Result(engine, attempt).value, attempt.rung, bounds, known)
 
     def hopeless(self, node: Node) -> bool:
         """Whether the estimate leaves no doubt that a solve would fail."""
@@ -88,7 +89,5 @@ class NodeSolver:
     def _estimated(self, node: Node) -> Node:
         if not node.estimate and self.engine.problem.form is not None:
             found = self.engine.estimate(node.point)
-            known = found.eigenvalue is not None and found.verdict != "ill-posed"
-            node.estimate = found.verdict
-            node.growth = found.eigenvalue.real if known and found.eigenvalue else 1.0
+            node.estimate, node.growth = found.verdict, found.growth
         return node

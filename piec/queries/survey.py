@@ -75,9 +75,10 @@ class Survey:
         self._resolvers: dict[int, Resolver] = {}
         self._checks = Functions(engine.problem.groups[0])
         description, sought = engine.description, engine.description.sought
-        #: Whether an answer takes more than one SDP at the point, such as a search or a witness.
+        #: Whether an answer takes more than one SDP at the point, such as a search or a proof.
         self._seeks = sought is not None and (sought.maximised or sought.start is not None)
-        self._seeks |= engine.problem.form is not None and not description.rule.definite
+        if engine.problem.form is not None:
+            self._seeks |= description.rule.local or not description.rule.definite
         self._defaults = np.array([float(p) for p in engine.parameters.exact(values)])
         self._slots = [engine.parameters.place(name) for name in chart.names]
 

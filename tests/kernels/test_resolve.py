@@ -10,9 +10,11 @@ import pytest
 from flint import fmpq, fmpq_mat
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import piec
 from piec.algebra.scalars import ONE, evaluate, parameter, rational
+from piec.kernels.distance import right_inverse
 from piec.kernels.functions import Functions
 from piec.kernels.resolve import Resolver
 from piec.sdp.packing import symmetric
@@ -108,6 +110,17 @@ def test_nothing_passes_just_past_a_threshold(name, threshold, generated):
     for neighbourhood in (near, near._replace(correction=0 * near.correction)):
         bounds = resolver.run(neighbourhood, points, blend, routine if generated else None)
         assert np.isnan(bounds).all()
+
+
+def test_the_bound_allows_for_rows_that_shrink():
+    # A(c) = [c, 0], so the residual of x = (1, 1) vanishes with c while its distance stays 1.
+    stack = sparse.csr_array([[0.0, 0.0], [1.0, 0.0]])
+    inverse = right_inverse(
+        np.array([[2.0, 0.0]]), 1, stack, np.array([1, 2.0]), np.array([0, 1.0])
+    )
+    for c in (0.1, 1, 3):
+        assert inverse.h[0] * c / (1 - inverse.growth(np.array([[1], [c]]))) >= 1
+    assert inverse.growth(np.array([[1], [0]])) == pytest.approx(1)
 
 
 def test_arrays_that_do_not_fit_are_refused():
