@@ -30,6 +30,8 @@ _MEMBERS = {
     *("equation", "boundary", "output", "diff", "subs", "T", "append", "items"),
     *("Derivative", "Fraction", "Integer", "Integral", "Matrix", "Rational", "Symbol", "symbols"),
     *("E", "cos", "diag", "exp", "eye", "integrate", "log", "ones", "pi", "sin", "sqrt", "zeros"),
+    *("measurement", "Abs", "DiracDelta", "Eq", "Heaviside", "I", "Max", "Min", "Piecewise"),
+    *("conjugate", "oo", "sign", "tanh"),
 }
 
 

@@ -9,7 +9,7 @@ from math import prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval2d
+from numpy.polynomial.legendre import legval2d
 
 from piec.errors import InputError
 from piec.sdp.resources import require_memory
@@ -182,7 +182,7 @@ def _add_terms(
         if part == _PARTS["green"][0]:
             lower, upper = (along(k, factor, _PARTS[name][0]) for name in ("lower", "upper"))
             return np.where(s <= x, lower, upper)
-        return np.asarray(polyval2d(2 * x - 1, 2 * s - 1, factors[factor, part]))
+        return np.asarray(legval2d(2 * x - 1, 2 * s - 1, factors[factor, part]))
 
     for (entry, *numbers), weight in zip(terms.tolist(), weights, strict=True):
         out[entry] += weight * prod(along(k, n, parts[k]) for k, n in enumerate(numbers) if n >= 0)

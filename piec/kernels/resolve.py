@@ -116,10 +116,7 @@ class Resolver:
         matrix, inverse = self._matrix(centre), self._inverse
         try:
             if inverse is None or inverse.growth(c) > _REUSED:
-                part = matrix * self.tables.fixed if self._fixed_span else matrix
-                reach = None if self._fixed_span else radius
-                inverse = right_inverse(part, self.tables.rank, self.stack, centre, reach)
-                self._inverse = inverse
+                inverse = self._inverse = self._invert(matrix, centre, radius)
             noise = self._row_norms @ inverse.h
             floor = 1 - self.rounding * abs(inverse.centre) @ noise
             if not floor - inverse.growth(c) > SLACK:
@@ -131,6 +128,13 @@ class Resolver:
         return Neighbourhood(
             certificates, correction, inverse.h, inverse.centre, inverse.drift, noise, limits
         )
+
+    def _invert(self, matrix: Floats, centre: Floats, radius: Floats) -> RightInverse:
+        tables = self.tables
+        if not self._fixed_span:
+            return right_inverse(matrix, tables.rank, self.stack, centre, radius)
+        constant = np.eye(1, len(centre))[0]
+        return right_inverse(matrix * tables.fixed, tables.rank, self.stack, constant, None)
 
     def _matrix(self, c: Floats) -> Floats:
         tables = self.tables

@@ -11,6 +11,7 @@ from flint import fmpq, fmpq_mpoly
 from piec.algebra import axis, tensors
 from piec.algebra.axis import MEAN, AxisOperator, Scaled
 from piec.algebra.domain import Component
+from piec.algebra.matrices import coefficients, product, to_legendre
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Ratio, Scalar
 from piec.errors import LimitError
@@ -49,17 +50,18 @@ def parts(factor: AxisOperator) -> tuple[fmpq_mpoly, fmpq_mpoly, fmpq_mpoly]:
 
 
 def factor_table(factors: Sequence[AxisOperator]) -> Floats:
-    """a[factor, part, i, j], the coefficient of (2x - 1)^i (2s - 1)^j.
+    """a[factor, part, i, j], the coefficient of P_i(2x - 1) P_j(2s - 1), for Legendre's P.
 
-    About the middle of the interval, polynomials of high degree lose far fewer digits.
+    In powers of x and s, a kernel of high degree would lose all its digits.
     """
-    centred = [(variable + 1) / 2 for variable in axis.RING.gens()]
     side = 1 + max((max(a, b) for f in factors for _, a, b in f.monomials), default=0)
     table = np.zeros((len(factors), 3, side, side))
     for number, factor in enumerate(factors):
         for part, kernel in enumerate(parts(factor)):
-            for powers, value in kernel.compose(*centred).terms():
-                table[number, part, int(powers[0]), int(powers[1])] = nearest(value)
+            powers = coefficients(kernel)
+            m, n = powers.shape
+            exact = product(to_legendre(m), powers, to_legendre(n).T)
+            table[number, part, :m, :n] = [list(map(nearest, row)) for row in exact]
     return table
 
 

@@ -169,12 +169,12 @@ def test_an_ode_has_matrices():
 
 def test_the_evaluator_takes_any_operator_in_any_dimension():
     box = Box((Axis("x", fmpq(-1), fmpq(3)), Axis("y"), Axis("z")))
-    p = axis.legendre(12)
+    p = axis.legendre(60)
     term = tensors.term(ONE, [axis.axis(lower=p), axis.axis(full=axis.S), (ONE, axis.IDENTITY)])
     operator = Operator.of(box, ((0, 2),), ((0, 1, 2),), [((0, 0), term)])
     kernel = built(ode)[1].evaluator(operator)[0, 0]
     x = np.linspace(-1, 3, 9)
-    expected = np.polynomial.Legendre.basis(12)((x - 1) / 2) / 4 * 0.7 * (x >= 0.2)
+    expected = np.polynomial.Legendre.basis(60)((x - 1) / 2) / 4 * 0.7 * (x >= 0.2)
     values = kernel(x, 0, 0.5, 0.2, 0.7, 0.5, part=["green", "full", "multiplier"])
     np.testing.assert_allclose(values, expected, atol=1e-12)
 

@@ -28,10 +28,12 @@ cdef inline void residual_1(Batch* b, const Bounded* c, const double* x,
     cdef const double* a = b.entries
     memset(r, 0, 13 * sizeof(double))
     add_product(b, 0, 13, 1.0, x, r)
-    r[2] += c[1].value * (a[245] * x[0])
-    r[3] += c[1].value * (a[246] * x[0])
-    r[2] += c[2].value * (a[247] * x[0])
-    r[3] += c[2].value * (a[248] * x[0])
+    r[0] += c[1].value * (a[286] * x[0])
+    r[3] += c[1].value * (a[287] * x[0])
+    r[4] += c[1].value * (a[288] * x[0])
+    r[0] += c[2].value * (a[289] * x[0])
+    r[3] += c[2].value * (a[290] * x[0])
+    r[4] += c[2].value * (a[291] * x[0])
 
 
 cdef double certify_1(Batch* b, const double* p, const double* w) noexcept nogil:
@@ -40,7 +42,7 @@ cdef double certify_1(Batch* b, const double* p, const double* w) noexcept nogil
     cdef double* x = b.work
     cdef double* r = x + 66
     cdef double* factor = r + 13
-    cdef double residual, distance
+    cdef double residual = 0, distance
     cdef int step, i
 
     coefficients_1(p, c)
@@ -53,7 +55,7 @@ cdef double certify_1(Batch* b, const double* p, const double* w) noexcept nogil
         residual = weighted_norm(13, b.h, r)
         if step == CORRECTIONS or not residual > b.goal:
             break
-        for i in range(2):
+        for i in range(3):
             add(66, -r[b.touched[i]], b.correction + i * 66, x)
 
     distance = distance_bound(b, 3, c, residual, norm(66, x), 5.3290705182007514e-15, 21)
@@ -71,13 +73,13 @@ cdef double certify_1(Batch* b, const double* p, const double* w) noexcept nogil
 
 
 def resolve_1(*arrays):
-    run(certify_1, arrays, rows=13, columns=66, functions=3, entries=249,
-        touched=2, largest=7)
+    run(certify_1, arrays, rows=13, columns=66, functions=3, entries=292,
+        touched=3, largest=7)
 
 
 # Each re-solve, by a hash of all that it hard-codes.
 RESOLVES = {
-    "5fe21486084f8f4bd030": resolve_1,
+    "21b31bcc30a1193478cf": resolve_1,
 }
 
 
@@ -273,14 +275,15 @@ cdef inline double coded(int64_t factor, int64_t part, double x, double s) noexc
 
 
 cdef inline double tabled(const double* a, int side, double x, double s) noexcept nogil:
-    """sum_ij a[i, j] (2x - 1)^i (2s - 1)^j, by Horner's rule."""
-    cdef double total = 0.0, row
+    """sum_ij a[i, j] P_i(2x - 1) P_j(2s - 1), by the recurrence of Legendre's polynomials."""
+    cdef double total = 0.0, p = 1.0, p_before = 0.0, q, q_before
     cdef int i, j
-    for i in range(side - 1, -1, -1):
-        row = 0.0
-        for j in range(side - 1, -1, -1):
-            row = row * (2.0 * s - 1.0) + a[i * side + j]
-        total = total * (2.0 * x - 1.0) + row
+    for i in range(side):
+        q, q_before = 1.0, 0.0
+        for j in range(side):
+            total += a[i * side + j] * p * q
+            q, q_before = ((2 * j + 1) * (2 * s - 1) * q - j * q_before) / (j + 1), q
+        p, p_before = ((2 * i + 1) * (2 * x - 1) * p - i * p_before) / (i + 1), p
     return total
 
 
