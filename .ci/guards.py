@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 TRUSTED = ("piec.proof.", "piec.audit.", "piec.facts.", "piec.pie.serial", "piec.pie.corners")
 TRUSTED += ("piec.pie.bernstein", "piec.pie.polynomials")
 UNTRUSTED = ("prover", "repair", "functional", "numerical")
-TESTS = ["tests/proof", "tests/audit"]
+TESTS = ["tests/proof", "tests/audit", "tests/operators/test_lpi_proofs.py"]
 #: A test that takes this many seconds without a guard needs it too.
 PATIENCE = 30
 
@@ -39,7 +39,7 @@ class Watcher(ast.NodeTransformer):
         self.path, self.answers = Path(path).relative_to(ROOT), "existence" in path
 
     def watch(self, node, passing):
-        """Each part of `a and b` that must hold is a guard, as is each of `a or b` that must not."""
+        """Each part of `a and b` that must hold is a guard, as is each of a failing `a or b`."""
         if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.And) == passing:
             return ast.BoolOp(node.op, [self.watch(part, passing) for part in node.values])
         name = f"{self.path}:{node.lineno}: {ast.unparse(node)[:90]}"

@@ -107,7 +107,7 @@ def gain_below(document: Document, response: Harmonic) -> fmpq:
     ]
     w = _energy(system, ((field.name, row) for field, row in inputs))
     z = _energy(system, ((n, apply(e, system.axes, rows)) for n, e in system.outputs for rows in u))
-    require(w > 0 and z > 0, "the response has no disturbance or no output")
+    require(w * z > 0, "the response has no disturbance or no output")
     ceiling = document.claim.K**2 * leaf.constants["floor"]
     bound = 1 / root_above(w / z, 2 * _DIGITS)
     bound -= root_above(ceiling**2 * residual / (response.drain * w), _DIGITS)

@@ -1,6 +1,7 @@
 """The second check accepts true identities, rejects others, and stands apart from the first."""
 
 import ast
+import json
 import random
 from fractions import Fraction
 from pathlib import Path
@@ -89,7 +90,7 @@ def test_a_missing_condition_or_control_point_is_caught():
 
 def test_a_forgotten_length_fools_only_the_first_check(monkeypatch):
     """u_t = u_xx + 9 u is stable on [0, 1] and unstable on [0, 2]."""
-    data = stored("stability")
+    data = json.loads((FOLDER / "stability.json").read_text())
     data["system"]["axes"][0]["high"] = "2"
     data["proof"]["constants"] = {"floor": "1/100", "drain": "1/100"}
     document = layout.read(data)

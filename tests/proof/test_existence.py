@@ -12,7 +12,7 @@ from standard_forms import form
 from piec import Certificate, ProofError
 from piec.algebra.domain import Axis
 from piec.pie.atoms import Ansatz, Atom, Derivative, Step
-from piec.pie.system import Nonlinearity
+from piec.pie.system import Chart, Field, Nonlinearity
 from piec.proof.existence import has_bounded_solutions, well_posed
 from piec.proof.existence.fredholm import generates
 from piec.proof.existence.parabolic import is_parabolic
@@ -69,6 +69,22 @@ ONE_VARIABLE = {
         f"u[low1,0]; u[high1,0]; u[full0,0]; {FED}",
     ),
     "transport in a plane": (False, "u:1,1", "-u[1,0] - u[0,1]", "u[low0,0]; u[0,low0]"),
+    "a history with a source": (
+        False,
+        *("u:1,- p:0,1", "-u[1,0] + p[0,high0]; -p[0,1] + u[1,0]", f"u[low0,0]; {FED}"),
+    ),
+    "a history under the time derivative": (
+        False,
+        *("u:1,- p:0,1", "-u[1,0]; -p[0,1]", f"u[low0,0]; {FED}", "u + p[0,high0]; p"),
+    ),
+    "a condition along the interval": (False, "u:1 v:0", "-u[1]; -v", "u[low0]; v - u"),
+    "a state with no time derivative": (False, "u:0 v:0", "-u; v", "", "u; u"),
+    "a field of two variables": (False, "u:0,0", "-u"),
+    "a constraint on two masses": (False, "u:0 v:0", "-u; u - v", "", "u + v;"),
+    "the end of a rough history": (
+        False,
+        *("u:0,- p:0,1 X:-,-", "-u; -p[0,1]; p[high0,high0]", "p[0,low0] - X"),
+    ),
     "a constraint": (False, "u:2 p:0", "u[2] + p; u - p", FIXED, "u;"),
     "a density": (True, "u:2", "u[2]", FIXED, "u + u[0^1]"),
 }
@@ -100,6 +116,12 @@ PARABOLIC = {
     "five edges": (False, "u:3,2", LAPLACE, f"{PLATE}; u[low1,0]"),
     "a free edge": (False, "u:2,2", LAPLACE, f"u[low0,0]; {TOP}"),
     "no conditions along an axis": (False, "u:2,2", LAPLACE, TOP),
+    "a rod's end along an edge": (
+        False,
+        "u:2,- v:-,2",
+        "u[2,0]; v[0,2]",
+        "u[low0,0] - v; u[high0,0]; v[0,low0]; v[0,high0]",
+    ),
     "a condition at a corner": (False, "u:2,2", LAPLACE, f"{PLATE}; u[low1,low1]"),
     "an oblique edge": (False, "u:2,2", LAPLACE, f"u[low0,0]; u[high1,0] + u[high0,1]; {TOP}"),
     "ends that join two fields": (
@@ -135,6 +157,15 @@ PARABOLIC = {
         *("u:2,- p:0,1", "u[2,0] + p[0,high0]; -p[0,1]", f"{SIDES}; p[0,low0] - u[2,0]"),
     ),
     "a density": (True, "u:2,2", LAPLACE, PLATE, "u + u[0^1,0]"),
+    "a singular density": (False, PAIR[0], "u[2]; v[2]", PAIR[1], "u + v; u + v"),
+    "a density with a seam": (
+        False,
+        "u:2",
+        "u[2]",
+        "u[low0] - u[high0]; u[low1] - u[high1]",
+        "u + u[0^1]",
+    ),
+    "the rate of a history": (False, "X:- p:1", "p[high1]; -p[1]", "p[low0] - X"),
     "a negative density": (False, "u:2,2", LAPLACE, PLATE, "u - 2 u[0^1,0]"),
     "a slope under the time derivative": (False, "u:2", "u[2]", FIXED, "u + u[2]"),
 }
@@ -175,6 +206,8 @@ def test_two_regular_matrices_may_have_a_singular_mean():
     assert is_invertible(rows, [Axis("x")])
     rows[1].append({0: 2 * one, 1: one})
     assert not is_invertible(rows, [Axis("x")])
+    rows[1] = [{0: one, 1: (2 + n) * one} for n in range(100)]
+    assert not is_invertible(rows, [Axis("x")]), "too many determinants are not tried"
 
 
 @settings(max_examples=15)
@@ -223,6 +256,29 @@ def test_disks_and_balls(name):
     assert is_parabolic([system]) == shown
     assert not is_parabolic([replace(system, masses=())])
     assert not generates([replace(form("u:2", "u[2]", FIXED), measure=(n,))], ansatz(system))
+
+
+def test_a_centre_must_be_a_plain_one():
+    disk = replace(form("u:2", "u[2^1] + u[1]", "u[low1]; u[high0]", "u[0^1]"), measure=(1,))
+    piece = Chart("v", "u", ((fmpq(0), fmpq(2)),))
+    assert not is_parabolic([replace(disk, charts=(piece,))])
+    assert not is_parabolic([replace(disk, masses=form("u:2", "u + u[0^1]").dynamics)])
+    line = form("X:- p:1", "p[low0]; p[1^1]", "p[high0] - X", "X; p[0^1]")
+    assert not is_parabolic([replace(line, measure=(1,))])
+    ends = "u[low1,0]; u[high0,0]; u[0,low0]; u[0,high0]"
+    for slope, shown in (("u[1,0]", True), ("u[1,1]", False)):
+        cylinder = form("u:2,2", f"u[2^1,0] + {slope} + u[0^1,2]", ends, "u[0^1,0]")
+        assert is_parabolic([replace(cylinder, measure=(1, 0))]) == shown
+    sine = Nonlinearity(Field("n", (0,), (0,)), ("sin", "a0"), form("u:2", "u").dynamics)
+    assert not is_parabolic([replace(disk, nonlinearities=(sine,))])
+
+
+def test_a_rough_lift_needs_a_mass_that_the_norm_bounds():
+    for mass, shown in (("u", True), ("u - u[2]", False)):
+        system = form("u:2", "u[2]", FIXED, mass)
+        assert generates([system], ansatz(system, 1, lift=2)) == shown
+    delayed = form("u:2,- p:0,1", "u[2,0] + p[0,high0]; -p[0,1]", f"{SIDES}; {FED}")
+    assert not generates([delayed], ansatz(delayed, 1, 0, lift=2))
 
 
 def test_a_ring_is_an_interval():

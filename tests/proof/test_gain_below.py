@@ -98,20 +98,25 @@ def test_a_residual_needs_existence_and_its_conditions(enclosed, monkeypatch):
     response = document.response
     # The output must vanish too.
     conditions = (*document.system.conditions, document.system.outputs[0][1])
+    stricter = document._replace(system=replace(document.system, conditions=conditions))
     with pytest.raises(ProofError, match="response breaks a condition"):
-        gain_below(
-            document._replace(system=replace(document.system, conditions=conditions)), response
-        )
-    monkeypatch.setattr("piec.proof.gain_below.reaches_every_state", lambda _: False)
-    with pytest.raises(ProofError, match="residual breaks a condition"):
-        gain_below(document, response)
-    monkeypatch.setattr("piec.proof.gain_below.has_bounded_solutions", lambda _: False)
-    with pytest.raises(ProofError, match="needs solutions to exist"):
-        gain_below(document, response)
+        gain_below(stricter, response)
+    with pytest.raises(ProofError, match="the response is no solution"):
+        second_check(stricter)
+    for name, reason in (
+        ("reaches_every_state", "residual breaks a condition"),
+        ("has_bounded_solutions", "needs solutions to exist"),
+    ):
+        with monkeypatch.context() as patch, pytest.raises(ProofError, match=reason):
+            patch.setattr(f"piec.proof.gain_below.{name}", lambda _: False)
+            gain_below(document, response)
 
 
 def test_only_a_gain_has_a_response(enclosed):
     document = enclosed[0].document._replace(analysis="h2")
     with pytest.raises(ProofError, match="gain of one linear system"):
         gain_below(document, document.response)
+    wide = enclosed[0].document._replace(ranges=[(fmpq(0), fmpq(1))])
+    with pytest.raises(ProofError, match="gain of one linear system"):
+        gain_below(wide, wide.response)
     assert with_response(Certificate(document._replace(response=None))).bracket is None

@@ -133,7 +133,7 @@ def test_a_proof_says_what_stands_in_for_an_irrational_constant():
     module = piec.compile(model, level=0)
     certificate = module.solve(r=0.999).prove()
     assert not module.solve(r=1 + 1e-9).certified
-    assert "in place of pi itself" in certificate.statement()
+    assert "which holds pi itself" in certificate.statement()
     assert certificate.is_about(normalise(model))
     rough = [(fmpq(3), fmpq(3))] * 2
     assert not piec.Certificate(certificate.document._replace(ranges=rough)).is_about(

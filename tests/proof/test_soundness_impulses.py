@@ -68,7 +68,9 @@ def test_the_checker_takes_no_value_of_v_outside_the_closure():
     """V = |u_x|^2 is at least X^2 on every solution, and is 0 at u = 0, X = 1."""
     ansatz = Ansatz(H1, (Block((Atom(0, (Step(order=1),)),)),), ())
     with pytest.raises(ProofError, match="an impulse may break"):
-        _Evidence(normalise(rod(held)), Leaf(ansatz, {}, [[[fmpq(1)]]], [], [])).impulse_energy()
+        _Evidence(
+            normalise(rod(held)), Leaf(ansatz, {}, [[[fmpq(1)]]], [], []), fmpq(1)
+        ).impulse_energy()
 
 
 def test_no_bound_below_the_true_norm_is_proved():

@@ -148,17 +148,14 @@ def _bounds(norm: _Scale, atom: Atom) -> bool:
     if k is None or atom.field in norm.lines:
         return atom.field not in norm.lines
     kind, order, _ = atom.steps[k]
-    extra = {"derivative": order, "low": order + 1, "high": order + 1, "moment": 0}
-    return kind in extra and extra[kind] <= norm.orders[atom.field]
+    return (0 if kind == "moment" else order + (kind in ("low", "high"))) <= norm.orders[atom.field]
 
 
 def _is_closable(corners: Sequence[System], ansatz: Ansatz, target: _Scale) -> bool:
     """Whether u_n -> 0 and du_n/dt -> v in the norm leave only v = 0."""
     system, states = corners[0], range(len(corners[0].states))
     parts = {(part.field, sum(part.orders)) for part in ansatz.norm}
-    norm = target.of([max((n for j, n in parts if j == i), default=-1) for i in states])
-    if min(norm.orders) < 0:
-        return False
+    norm = target.of([max((n for j, n in parts if j == i), default=0) for i in states])
     if all(_bounds(norm, atom) for atom in ansatz.lift):
         return True
     masses = [mass(system, i).terms for i in states]
@@ -187,7 +184,7 @@ def _delays_are_compact(corners: Sequence[System], smooth: _Scale) -> bool:
 def generates(corners: Sequence[System], ansatz: Ansatz) -> bool:
     """Of every mean of these unforced systems, given a coercive V of this form that never grows."""
     system = corners[0]
-    if system.nonlinearities or centres(system):
+    if system.nonlinearities or centres(system) or len(system.evolving) < len(system.states):
         return False
     lines = {i: line for i, line in delay_lines(corners).items() if len(system.states[i].axes) == 2}
     others = [i for i in range(len(system.states)) if i not in lines]

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
-from piec.algebra.scalars import ZERO, evaluate
 from piec.facts.formulas import UnknownTermError, derivative, expanded, substituted
 from piec.facts.ranges import value_range
 from piec.pie.system import Expression, Factor, Nonlinearity, System, Term
@@ -47,7 +46,7 @@ def _is_laplacian(i: int, k: int, n: int, terms: Sequence[Term]) -> bool:
 def without_weights(system: System) -> System | None:
     """Each equation over r^n, with u_rr standing for the Laplacian of a disk or a ball."""
     for k in centres(system):
-        if system.charts or not system.masses or evaluate(system.axes[k].low, ()) != ZERO:
+        if system.charts or not system.masses:
             return None
         n, masses, dynamics = system.measure[k], list(system.masses), list(system.dynamics)
         for i in (i for i, state in enumerate(system.states) if k in state.axes):

@@ -41,7 +41,7 @@ def _is_positive(p: fmpq_mpoly, axes: Sequence[Axis]) -> bool:
         q = pending.pop()
         centre = q(*[ZERO] * len(xs))
         if centre <= 0:
-            return False
+            break
         if 2 * centre <= sum(map(abs, q.coeffs())):
             k = max(range(len(xs)), key=lambda k: sum(map(abs, q.derivative(k).coeffs()), ZERO))
             pending += [q.compose(*xs[:k], (xs[k] + s) * half, *xs[k + 1 :]) for s in (-1, 1)]
