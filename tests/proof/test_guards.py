@@ -170,7 +170,7 @@ MALFORMED = [
     ("system outputs", [{"name": "z", "value": NOTHING}], "go with a gain"),
     ("system damping", [NOTHING | {"axes": [0, 1]}, NOTHING], "added damping"),
     ("proof basis lyapunov 0 atoms 0 1", ["moment", 1, 0], "an axis that its field lacks"),
-    ("proof", [], "expected"),
+    ("proof", [], "not an object"),
     ("proof multipliers 0 matrix", [["1", "9"], ["0", "1"]], "not symmetric"),
 ]
 
