@@ -64,6 +64,7 @@ def without_convection(system: System, point: Point) -> System | None:
     """A system with the same eigenvalues at this point, or None where nothing is gained."""
     result = system
     for k in range(len(system.axes)):
-        if _is_local(system, k) and (c := _exponent(system, point, k)):
+        drifts = any(t.factors[k].derivative == 1 for rate in system.dynamics for t in rate.terms)
+        if drifts and _is_local(system, k) and (c := _exponent(system, point, k)):
             result = result.mapped(partial(_substituted, k=k, c=rational(c)))
     return None if result is system else result

@@ -8,6 +8,7 @@ the loop gain K(i omega) is below 1, no root crosses the axis. Other fields are 
 
 from __future__ import annotations
 
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -42,6 +43,15 @@ class Echoes:
         self._columns = {i: j for j, i in enumerate([*self._numbers, *self._lines])}
         self._delays = np.array([line.length / abs(line.speed) for line in self._lines.values()])
         self._conditions = [c for c in system.conditions if self._is_inflow(c)]
+
+    @cached_property
+    def longest(self) -> float:
+        """The longest travel time, of a delayed field too; 0 if there is none."""
+        system, times = self._system, [0.0, *self._delays]
+        for state, rate in zip(system.states, system.dynamics, strict=True):
+            if state.added == "past" and len(state.axes) > 1 and len(rate.terms) == 1:
+                times.append(1 / abs(number(rate.terms[0].coefficient, self._point)))
+        return float(max(times))
 
     def radians(self, rate: float = 0.0) -> float:
         """The largest omega tau of a mode that may grow faster than `rate`.

@@ -17,8 +17,8 @@ from piec.spectral.modes import SAFETY, Eigenvalue, Reading
 
 Verdict: TypeAlias = Literal["stable", "unstable", "neutral", "ill-posed", "unknown"]
 
-#: The relative error below which a real part may be called zero.
-_ZERO = 1e-8
+#: The relative error, and size, below which a real part may be called zero.
+_ZERO, _SHARP = 1e-8, 1e-11
 #: The damping ratios below which a mode is a wave, and a lightly damped one.
 _WAVE, _LIGHT = 0.5, 0.1
 #: The fewest trusted modes that show a trend.
@@ -89,11 +89,31 @@ def _lurks(before: Reading, now: Reading, line: float) -> bool:
     """
     old, new = (_unsure(r, line) & r.fine.resolved & _waves(r, _LIGHT) for r in (before, now))
     # The next modes beyond the trusted ones are always in doubt, and always about to converge.
-    beyond = abs(now.fine.values) / abs(now.fine.values[now.trusted]).max()
-    new &= (beyond < 0.9) | (beyond > 1.6)
+    beyond = abs(now.fine.values) / abs(now.fine.values[now.trusted]).max(initial=0.0)
+    new &= ((beyond < 0.9) | (beyond > 1.6)) & (now.fine.values.imag < now.band)
     values = now.fine.values[new, None]
     near = abs(values - before.fine.values[old]) < 0.1 * abs(values)
     return bool((near & (now.errors[new, None] > 0.05 * before.errors[old])).any())
+
+
+def _outruns(readings: Sequence[Reading], line: float) -> bool:
+    """Whether a mode that may lie past the line is still too fast for the delays' polynomials.
+
+    Of a whole family, such as a wave's, the first few count, and their trend speaks for the rest.
+    """
+    found: list[float] = []
+    for now in readings:
+        fast = now.fine.resolved & _waves(now, _LIGHT) & (now.fine.values.imag > 1.3 * now.band)
+        found += now.fine.values.imag[fast & _unsure(now, line)].tolist()
+    distinct = [b for a, b in pairwise([0.0, *sorted(found)]) if b > 1.1 * a][:3]
+    return bool(distinct) and 1.4 * distinct[-1] > readings[-1].band
+
+
+def has_suspects(readings: Sequence[Reading], line: float) -> bool:
+    """Whether a mode that is no artefact, and is not yet accurate, may lie past the line."""
+    return _outruns(readings, line) or (
+        len(readings) > 1 and _lurks(readings[-2], readings[-1], line)
+    )
 
 
 def _trend_holds(now: Reading) -> bool:
@@ -102,18 +122,27 @@ def _trend_holds(now: Reading) -> bool:
     return bool(high + 3 * (high - middle) < 3 * now.rounding or high <= middle + 3 * now.rounding)
 
 
+def _accelerates(now: Reading) -> bool:
+    """Whether real parts rise ever faster with the frequency, as where two echoes drift apart."""
+    sharp = now.trusted & (now.errors < 1e-4 * now.scales)
+    if np.count_nonzero(sharp) < _TREND:
+        return False
+    low, middle, high = (third.max() for third in np.array_split(now.real[sharp], 3))
+    return bool(high - middle > max(middle - low, 1e-6 * now.scales[sharp].max()) and middle >= low)
+
+
 def is_complete(readings: Sequence[Reading], line: float, final: bool = False) -> bool:
     """Whether there are grounds to think that no unresolved mode has a real part above `line`.
 
     Fewer will do if the readings are `final`.
     """
     now, lead = readings[-1], readings[-1].lead
+    if has_suspects(readings, line):
+        return False
     if lead is None:
         return recedes(readings)
     if now.leads and not (_waves(now, _WAVE) & (_unsure(now, line) | ~now.trusted)).any():
         return True
-    if len(readings) > 1 and _lurks(readings[-2], now, line):
-        return False
     if (~now.trusted & (now.real > line) & (abs(now.fine.values) < 1.5 * abs(lead.value))).any():
         return False
     if not final and len(readings) < (2 if now.leads else 4):
@@ -122,7 +151,7 @@ def is_complete(readings: Sequence[Reading], line: float, final: bool = False) -
         # Galerkin's method invents growth where an end feeds in energy, but so may the system.
         if np.count_nonzero(now.trusted) < _TREND:
             return final and now.real[now.fine.resolved].max() <= max(SAFETY * lead.error, line)
-        return rightmost(readings) != lead or _trend_holds(now)
+        return not _accelerates(now) and (rightmost(readings) != lead or _trend_holds(now))
     return True
 
 
@@ -136,6 +165,8 @@ def judge(readings: Sequence[Reading], final: bool = False) -> Verdict:
         return "unstable" if twice or lead.error < 1e-6 * lead.growth else "unknown"
     if lead is None or lead.value.real < -3 * lead.error:
         return "stable" if is_complete(readings, 0.0, final) else "unknown"
-    exact = lead.error <= _ZERO * lead.scale
+    # A real part that is more than rounding may get a sign from one more resolution.
+    is_last = final or abs(lead.value.real) <= _SHARP * lead.scale + SAFETY * now.rounding
+    exact = is_last and lead.error <= _ZERO * lead.scale
     line = SAFETY * lead.error + now.rounding
     return "neutral" if exact and is_complete(readings, line, final) else "unknown"

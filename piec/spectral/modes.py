@@ -71,9 +71,12 @@ class Eigenvalue(NamedTuple):
 class Reading:
     """What a resolution shows beside a coarser one. `unit` is the size of a slow eigenvalue."""
 
+    resolution: int
     coarse: Modes
     fine: Modes
     unit: float
+    #: The highest frequency that the polynomials along the longest delay can follow.
+    band: float = inf
 
     @cached_property
     def rounding(self) -> float:
@@ -96,7 +99,10 @@ class Reading:
 
     @cached_property
     def trusted(self) -> NDArray[np.bool_]:
-        return self.fine.resolved & (self.errors <= _TRUSTED * self.scales)
+        # Beyond the band a delay has a random phase, and two resolutions may agree by chance.
+        share = np.where(self.fine.values.imag > self.band, _TRUSTED**3, _TRUSTED)
+        trusted: NDArray[np.bool_] = self.fine.resolved & (self.errors <= share * self.scales)
+        return trusted
 
     @cached_property
     def real(self) -> Floats:

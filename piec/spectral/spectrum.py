@@ -15,7 +15,7 @@ from piec.pie.system import System
 from piec.sdp.resources import one_thread
 from piec.spectral.convection import without_convection
 from piec.spectral.echoes import Echoes
-from piec.spectral.evidence import Verdict, diverges, is_complete, judge, rightmost
+from piec.spectral.evidence import Verdict, diverges, has_suspects, is_complete, judge, rightmost
 from piec.spectral.legendre import Point
 from piec.spectral.modes import SAFETY, Complexes, Modes, Reading, modes
 from piec.spectral.plant import Plant, Values, unforced
@@ -80,11 +80,13 @@ class Estimate:
         }[self.verdict]
 
 
-def _estimate(readings: Sequence[Reading], verdict: Verdict, resolution: int) -> Estimate:
-    lead = rightmost(readings)
+def _estimate(readings: Sequence[Reading], verdict: Verdict) -> Estimate:
+    lead, resolution = rightmost(readings), readings[-1].resolution
     if lead is None:
         return Estimate(None, inf, verdict, resolution)
-    if verdict == "unknown" and not is_complete(readings, lead.value.real + lead.error, final=True):
+    line = lead.value.real + lead.error
+    is_close = abs(lead.value.real) <= SAFETY * lead.error or lead.growth
+    if verdict == "unknown" and not (is_close and is_complete(readings, line, final=True)):
         return Estimate(None, inf, verdict, resolution)
     offset = abs(lead.value.real) if verdict == "neutral" else 0.0
     return Estimate(lead.value, max(lead.error, offset), verdict, resolution)
@@ -164,7 +166,9 @@ class Estimator:
             plant = self._similar(point)
             spectrum = _spectra(plant, point)
             coarse, fine = enough[-2:]
-            now = Reading(spectrum(coarse, False), spectrum(fine, False), self._unit(spectrum))
+            now = Reading(
+                fine, spectrum(coarse, False), spectrum(fine, False), self._unit(spectrum)
+            )
             # Rounding would shuffle the modes of a wave, whose real parts are equal.
             order = np.argsort(1e-4 * abs(now.fine.values) - now.real + SAFETY * now.errors)
             return mirrored(
@@ -182,32 +186,40 @@ class Estimator:
         system = without_convection(self._plant.system, point)
         return self._plant if system is None else Plant(system, one_way=False)
 
-    def _readings(self, plant: Plant, point: Point) -> Iterator[tuple[int, Sequence[Reading]]]:
-        """Each resolution with the readings so far, of Galerkin's method or the tau method.
+    def _readings(
+        self, plant: Plant, point: Point, delay: float, runs: dict[bool, list[Reading]]
+    ) -> Iterator[list[Reading]]:
+        """Extend the `runs` of Galerkin's method and of the tau method, and yield each in turn.
 
-        The latter is a second opinion on growth that the former leaves unresolved.
+        The latter is a second opinion on growth that the former has probably invented.
         """
         spectrum = _spectra(plant, point)
         unit = self._unit(spectrum)
-        runs: dict[bool, list[Reading]] = {False: [], True: []}
         for coarse, fine in pairwise(self._sizes):
-            for tau, readings in list(runs.items()):
-                try:
-                    readings.append(Reading(spectrum(coarse, tau), spectrum(fine, tau), unit))
-                except np.linalg.LinAlgError:
-                    if not tau:
-                        raise
-                    del runs[tau]
-                    break
-                yield fine, readings
-                if readings[-1].leads or readings[-1].top < 0 or fine > _SECOND:
-                    break
+            band = 2 * fine / delay if delay else inf
+            first = runs.setdefault(False, [])
+            first.append(Reading(fine, spectrum(coarse, False), spectrum(fine, False), unit, band))
+            yield first
+            if fine <= _SECOND and first[-1].top >= 0 and not first[-1].leads:
+                with suppress(np.linalg.LinAlgError):
+                    second = Reading(fine, spectrum(coarse, True), spectrum(fine, True), unit, band)
+                    runs.setdefault(True, []).append(second)
+                    yield runs[True]
             if all(map(diverges, runs.values())):
                 return
 
     def _refine(self, plant: Plant, point: Point, accurate: bool) -> Estimate:
         echoes, best = Echoes(self._plant.system, point), Estimate(None, inf, "unknown")
-        needed, runs = _PER_RADIAN * echoes.radians(), {}
+        needed = _PER_RADIAN * echoes.radians()
+        runs: dict[bool, list[Reading]] = {}
+
+        def judged(readings: list[Reading], final: bool) -> Verdict:
+            """Only growth is believed while a delay is unresolved or either method has suspects."""
+            verdict = judge(readings, final)
+            doubted = readings is not runs[False] and has_suspects(runs[False], 0.0)
+            if verdict in ("stable", "neutral") and (doubted or readings[-1].resolution < needed):
+                return "unknown"
+            return verdict
 
         def is_rightmost(found: Estimate) -> bool:
             """Whether the resolution reaches every frequency at which a mode may lie further."""
@@ -216,19 +228,21 @@ class Estimator:
                 return rate > 0
             return max(needed * (rate <= 0), _PER_RADIAN * echoes.radians(rate)) <= found.resolution
 
-        for n, readings in self._readings(plant, point):
-            verdict, runs[id(readings)] = judge(readings), (n, readings)
-            if n < needed and verdict not in ("unstable", "ill-posed"):
-                continue
+        for readings in self._readings(plant, point, echoes.longest, runs):
+            verdict, n = judged(readings, final=False), readings[-1].resolution
             tolerance = _ACCURATE if self._sizes[n] <= _CHEAP else _ENOUGH
             if _settled(readings, verdict, tolerance if accurate else inf):
-                found = _estimate(readings, verdict, n)
+                found = _estimate(readings, verdict)
                 if not accurate or verdict == "ill-posed" or is_rightmost(found):
                     return found
             best = Estimate(None, inf, verdict, n) if verdict == "stable" else best
-        if all(diverges(readings) for _, readings in runs.values()):
+        if all(map(diverges, runs.values())):
             return Estimate(None, inf, "ill-posed", n)
-        last = [_estimate(run, judge(run, final=True), n) for n, run in runs.values()]
+        last = [_estimate(run, judged(run, final=True)) for run in runs.values()]
         last = [found for found in last if not isnan(found.growth)]
+        if any(
+            found.verdict == "stable" and has_suspects(runs[False], found.growth) for found in last
+        ):
+            return Estimate(None, inf, "stable", n)
         last = [found for found in last if found.verdict == "unstable" or is_rightmost(found)]
         return min(last, key=lambda found: (found.verdict == "unknown", found.error), default=best)

@@ -209,3 +209,42 @@ def test_real_parts_that_rise_to_a_limit():
     assert estimator(model).rightmost([], accurate=True).growth == pytest.approx(
         np.log(0.5) / 2, abs=1e-5
     )
+
+
+def test_an_oscillator_that_is_too_fast_for_a_coarse_delay_line():
+    """The loop closes through a rod, so no formula gives its gain beforehand."""
+    model, t, u, x = box(1)
+    X = model.state("X")
+    model.equation(u.diff(t), u.diff(x, 2))
+    model.equation(X.diff(t, 2) + X.diff(t) / 50 + 1e4 * X, -3e3 * u.subs(x, 1).subs(t, t - 2))
+    model.boundary(u.diff(x).subs(x, 0), 0)
+    model.boundary(u.diff(x).subs(x, 1), X - u.subs(x, 1))
+    found = estimator(model).rightmost([])
+    assert found.verdict == "unstable"
+    s = found.eigenvalue
+    rod = 1 / (1 + np.sqrt(s) * np.tanh(np.sqrt(s)))
+    assert s**2 + s / 50 + 1e4 == pytest.approx(-3e3 * rod * np.exp(-2 * s), rel=1e-5)
+
+
+def test_a_wave_whose_damper_is_slightly_late():
+    """Only a delay of exactly two round trips keeps the high modes in phase."""
+    model, t, u, x = box(1)
+    late = t - model.parameter("r", default=4)
+    model.equation(u.diff(t, 2), u.diff(x, 2))
+    model.boundary(u.subs(x, 0), 0)
+    model.boundary(u.diff(x).subs(x, 1), -u.diff(t).subs(x, 1).subs(t, late) / 10)
+    rightmost = estimator(model).rightmost
+    assert rightmost([4]).verdict == "stable"
+    assert rightmost([4.001]).verdict != "stable"
+
+
+def test_a_pressure_in_two_variables():
+    """The Stokes operator of the unit square, whose least eigenvalue is a plate's buckling load."""
+    model, t, u, x, y = box(2)
+    v, p = model.state("v", x, y), model.state("p", x, y)
+    model.equation(u.diff(x) + v.diff(y), 0)
+    for field, along in ((u, x), (v, y)):
+        model.equation(field.diff(t), field.diff(x, 2) + field.diff(y, 2) - p.diff(along))
+        for edge in ({x: 0}, {x: 1}, {y: 0}, {y: 1}):
+            model.boundary(field.subs(edge), 0)
+    assert estimator(model).rightmost([], accurate=True).growth == pytest.approx(-52.3447, abs=1e-3)
