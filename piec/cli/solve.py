@@ -16,6 +16,7 @@ def run(options: Namespace, progress: Progress) -> Report:
     package = target.open_package(options, progress)
     progress("solving")
     result = package.solve(values, solver=options.solver, time=target.seconds(options, progress))
+    result._keeps_proof = True
     verdict = Verdict(result, package.description, options, progress)
     verdict.support()
     verdict.other_side()

@@ -36,6 +36,8 @@ class Result:
 
     #: How it was asked for, which is also how its further answers are found.
     _solver, _seconds, _fixed_level = "native", clock.DEFAULT, False
+    #: Whether the proof goes through the cache, as that of a command does.
+    _keeps_proof = False
 
     def __init__(self, module: Engine, attempt: Attempt) -> None:
         self._module, self._attempt = module, attempt
@@ -151,9 +153,14 @@ class Result:
         return certificate
 
     def _certify(self) -> Certificate:
-        from piec.queries.proving.proofs import with_envelope
+        from piec.queries.proving.shelf import kept
 
-        return with_envelope(self._module, self._attempt, self._solver)
+        def find() -> Certificate:
+            from piec.queries.proving.proofs import with_envelope
+
+            return with_envelope(self._module, self._attempt, self._solver)
+
+        return kept(self._module, self._attempt, find) if self._keeps_proof else find()
 
     def _related(self, name: str) -> Certificate | None:
         from piec.queries.proving.proofs import related

@@ -136,3 +136,17 @@ def test_the_first_line_does_not_wait_and_no_proof_skips_the_rest(run, heat, mon
     monkeypatch.setattr("piec.queries.proving.proofs.related", interrupt)
     assert run("solve", heat, "--set", "r=11", status=130).startswith("Not certified")
     assert not run("solve", heat, "--set", "r=11", "--no-proof", "--json", status=1)["disproved"]
+
+
+def test_a_kept_proof_is_checked_again_and_must_answer_the_question(run, heat, monkeypatch):
+    monkeypatch.setenv("PIEC_CACHE", "cache")
+    first = run("solve", heat, "--set", "r=9", "--json")
+    (path,) = Path("cache/proofs").iterdir()
+    with monkeypatch.context() as patch:
+        patch.setattr("piec.queries.proving.proofs.with_envelope", None)
+        assert run("solve", heat, "--set", "r=9", "--json") == first
+    run("solve", heat, "--set", "r=1", "--certificate", "other.json")
+    forged = Path("other.json").read_text().replace('"values": ["1"]', '"values": ["9"]')
+    for text in forged, Path("other.json").read_text(), "{":
+        path.write_text(text)
+        assert run("solve", heat, "--set", "r=9", "--json") == first
