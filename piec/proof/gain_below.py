@@ -5,16 +5,20 @@ with i omega M e = A(e, 0) + M r, and u - e is the true response to w. The certi
 e gives |z(e)|^2 + drain |e|^2 <= 2 ceiling |r| |e|, so |z(e)| <= ceiling |r| / sqrt(drain), and
 
     gain >= (|z(u, w)| - ceiling |r| / sqrt(drain)) / |w|.
+
+On a box of parameters, r belongs to the first control point. At any other it grows by the change in
+A(u, w), and in between it is a mean of those.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from flint import fmpq
 
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ZERO, evaluate
+from piec.errors import ProofError
 from piec.pie.atoms import Images, Norm
 from piec.pie.corners import corners
 from piec.pie.expressions import apply
@@ -53,14 +57,15 @@ def _meets(system: System, conditions: Iterable[Expression], rows: Sequence[Oper
     return all(apply(condition, system.axes, rows).is_zero() for condition in conditions)
 
 
-def unforced_slack(system: System, leaf: Leaf) -> list[tuple[Matrix, dict[int, fmpq]]]:
+def unforced_slack(system: System, leaf: Leaf) -> Iterator[tuple[Matrix, dict[int, fmpq]]]:
     """Each Gram matrix of S without the disturbances' atoms, and the weights of the norm in it."""
-    blocks, grams = [], []
-    for block, gram in zip(leaf.ansatz.slack, leaf.slack[0], strict=True):
-        kept = [i for i, atom in enumerate(block.atoms) if atom.field < len(system.states)]
-        blocks.append(block._replace(atoms=tuple(block.atoms[i] for i in kept)))
-        grams.append([[gram[i][j] for j in kept] for i in kept])
-    return list(zip(grams, norm_places(system, leaf.ansatz.norm, blocks), strict=True))
+    for corner in leaf.slack:
+        blocks, grams = [], []
+        for block, gram in zip(leaf.ansatz.slack, corner, strict=True):
+            kept = [i for i, atom in enumerate(block.atoms) if atom.field < len(system.states)]
+            blocks.append(block._replace(atoms=tuple(block.atoms[i] for i in kept)))
+            grams.append([[gram[i][j] for j in kept] for i in kept])
+        yield from zip(grams, norm_places(system, leaf.ansatz.norm, blocks), strict=True)
 
 
 def _drains(system: System, leaf: Leaf, drain: fmpq) -> bool:
@@ -87,21 +92,40 @@ def _require_solution(system: System, response: Harmonic) -> None:
             require(error.is_zero(), "the response does not solve the equations")
 
 
+def _residuals(systems: Sequence[System], response: Harmonic) -> Iterator[list[list[Operator]]]:
+    """The two parts of r at each control point."""
+    first, states = systems[0], len(systems[0].states)
+    for system in systems:
+        parts = []
+        for fields, residual in zip(response.fields, response.residual, strict=True):
+            u, r = as_rows(first, fields), as_rows(first, residual)
+            for i in (i for i in range(states) if system.dynamics[i] != first.dynamics[i]):
+                require(not first.masses, "a response takes no interval beside a mass operator")
+                r[i] += apply(first.dynamics[i], first.axes, u) - apply(
+                    system.dynamics[i], first.axes, u
+                )
+            parts.append(r)
+        yield parts
+
+
 def gain_below(document: Document, response: Harmonic) -> fmpq:
     """What a response proves of the gain in a certificate that has passed its check."""
-    leaf, is_point = document.proof, all(low == high for low, high in document.ranges)
-    linear = RULES[document.analysis].forced and not document.system.nonlinearities
-    require(linear and is_point, "a response needs the gain of one linear system")
-    assert isinstance(leaf, Leaf), "a point cannot be cut"
-    (system,) = corners(document.system, document.ranges)
+    leaf, linear = document.proof, not document.system.nonlinearities
+    if not (RULES[document.analysis].forced and linear and isinstance(leaf, Leaf)):
+        raise ProofError("a response needs the gain of a linear system, with one V")
+    systems = list(corners(document.system, document.ranges))
+    system, norm = systems[0], leaf.ansatz.norm
     _require_solution(system, response)
     require(_drains(system, leaf, response.drain), "the slack is below the response's drain")
-    u, r = ([as_rows(system, part) for part in pair] for pair in response[1:3])
-    residual = sum((_squared_norm(system, leaf.ansatz.norm, rows) for rows in r), ZERO)
-    if not all(row.is_zero() for rows in r for row in rows):
+    u, residuals = (
+        [as_rows(system, part) for part in response.fields],
+        list(_residuals(systems, response)),
+    )
+    residual = max(sum((_squared_norm(system, norm, part) for part in r), ZERO) for r in residuals)
+    if not all(row.is_zero() for r in residuals for part in r for row in part):
         require(has_bounded_solutions(document), "a residual needs solutions to exist")
-        admissible = all(_meets(system, system.conditions, rows) for rows in r)
-        require(admissible or reaches_every_state(document), "the residual breaks a condition")
+        admissible = (_meets(system, system.conditions, part) for r in residuals for part in r)
+        require(reaches_every_state(document) or all(admissible), "the residual breaks a condition")
     inputs = [
         pair for rows in u for pair in zip(system.inputs, rows[system.first_input :], strict=True)
     ]

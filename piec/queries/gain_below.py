@@ -45,6 +45,8 @@ _COUNTS, _AFFORDABLE = (6, 9, 12, 17, 24, 34, 46), 800
 #: The search ends this near to the estimated gain, in one variable and in more, or else as near as
 #: the bound from above is.
 _NEAR, _TOLERANCE = (1e-4, 2e-3), 1e-5
+#: The widest interval that one response can serve, such as that around an irrational constant.
+_NARROW = fmpq(1, 10**6)
 _BITS, _ITERATIONS = 448, 100
 #: A real and an imaginary part.
 Parts: TypeAlias = tuple[Polynomials, ...]
@@ -208,10 +210,10 @@ def with_response(certificate: Certificate) -> Certificate:
         not RULES[document.analysis].forced
         or not isinstance(leaf, Leaf)
         or document.system.nonlinearities
-        or any(low != high for low, high in document.ranges)
+        or any(high - low > abs(high) * _NARROW for low, high in document.ranges)
     ):
         return certificate
-    (system,) = corners(document.system, document.ranges)
+    system = next(corners(document.system, document.ranges))
     peak = Response(system).peak([], _TOLERANCE)
     omega = rational(float(f"{peak.frequency:.7g}")) if isfinite(peak.frequency) else ZERO
     above, best = float(leaf.constants["gain"]), None

@@ -13,7 +13,7 @@ from piec import Certificate, ProofError
 from piec.algebra.domain import Axis
 from piec.pie.atoms import Ansatz, Atom, Derivative, Step
 from piec.pie.system import Chart, Field, Nonlinearity
-from piec.proof.existence import has_bounded_solutions, well_posed
+from piec.proof.existence import has_bounded_solutions, reaches_every_state, well_posed
 from piec.proof.existence.fredholm import generates
 from piec.proof.existence.parabolic import is_parabolic
 from piec.proof.existence.signs import RING, are_positive, is_invertible
@@ -309,3 +309,17 @@ def test_only_a_lipschitz_term_is_taken(formula, argument, use, end, shown):
     )
     assert well_posed(document) is shown and not has_bounded_solutions(document)
     assert ("Not shown" in Certificate(document).statement()) == (shown is None)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "dense"),
+    [
+        ("u[low0] - u[full0]", True),
+        ("u[low0]; u[low0] - u[full0]", False),
+        ("u[low0] - u[high0] + u[full1] + u[full0]", False),
+    ],
+)
+def test_an_integral_condition_leaves_out_some_states(conditions, dense):
+    document = Certificate.load(FOLDER / "stability.json").document
+    changed = document._replace(system=form("u:1", "-u[1]", conditions), ranges=[])
+    assert reaches_every_state(changed) == dense

@@ -1,6 +1,7 @@
 """A stored response encloses the true gain, and proves nothing once it is altered."""
 
 from dataclasses import replace
+from fractions import Fraction
 from math import cos, sin, sqrt
 
 import numpy as np
@@ -9,6 +10,7 @@ from flint import fmpq
 
 import piec
 from piec import Certificate, ProofError
+from piec.proof.existence.delays import mass
 from piec.proof.gain_below import gain_below
 from piec.proof.second import second_check
 from piec.queries.gain_below import with_response
@@ -114,9 +116,22 @@ def test_a_residual_needs_existence_and_its_conditions(enclosed, monkeypatch):
 
 def test_only_a_gain_has_a_response(enclosed):
     document = enclosed[0].document._replace(analysis="h2")
-    with pytest.raises(ProofError, match="gain of one linear system"):
+    with pytest.raises(ProofError, match="gain of a linear system"):
         gain_below(document, document.response)
-    wide = enclosed[0].document._replace(ranges=[(fmpq(0), fmpq(1))])
-    with pytest.raises(ProofError, match="gain of one linear system"):
-        gain_below(wide, wide.response)
     assert with_response(Certificate(document._replace(response=None))).bracket is None
+
+
+def test_a_response_serves_a_whole_interval_or_none():
+    """The gain of y_t = -a y + w is 1 / a, which is least at the second control point."""
+    model = piec.Model()
+    y, w, a = model.state("y"), model.disturbance("w"), model.parameter("a", 1)
+    model.equation(y.diff(model.time), -a * y + w)
+    model.output("z", y)
+    top = 1 + Fraction(1, 10**7)
+    certificate = with_response(piec.compile(model, "hinf").solve(a=(1, top)).prove())
+    certificate.check()
+    assert 0.99 < certificate.bracket[0] <= 1 / top
+    document = certificate.document
+    system = replace(document.system, masses=(mass(document.system, 0),))
+    with pytest.raises(ProofError, match="no interval beside a mass"):
+        gain_below(document._replace(system=system), document.response)

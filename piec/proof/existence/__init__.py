@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from flint import fmpq_mat
+
+from piec.algebra.scalars import evaluate
+from piec.algebra.tensors import collect
 from piec.pie.convert import without_inputs
 from piec.pie.corners import corners
 from piec.pie.system import System
@@ -27,18 +31,34 @@ def _is_in_l2(leaf: Leaf) -> bool:
     return not any(order for part in leaf.ansatz.norm for order in part.orders)
 
 
-def reaches_every_state(document: Document) -> bool:
-    """Whether a solution starts from every state in L2, and obeys the certificate's bounds."""
-    return not document.system.nonlinearities and all(
-        _is_in_l2(leaf) and is_parabolic(systems) for leaf, systems in _families(document)
-    )
+def _fixes_ends_only(system: System) -> bool:
+    """In one variable, whether thin layers can meet the conditions whatever lies inside."""
+    rows = []
+    for condition in system.conditions:
+        ends = [t for t in condition.terms if any(f.action in ("low", "high") for f in t.factors)]
+        if any(f.derivative for t in condition.terms if t not in ends for f in t.factors):
+            return False
+        rows.append(collect(((t.source, t.factors), evaluate(t.coefficient, ())) for t in ends))
+    values = list({key for row in rows for key in row})
+    matrix = fmpq_mat(len(rows), len(values), [row.get(key, 0) for row in rows for key in values])
+    return len(system.axes) == 1 and matrix.rank() == len(rows)
 
 
 def has_bounded_solutions(document: Document) -> bool:
     """Whether the system is well-posed, and the certificate's bounds hold for all its solutions."""
-    return reaches_every_state(document) or (
-        RULES[document.analysis].definite
-        and all(generates(s, leaf.ansatz) for leaf, s in _families(document))
+    definite = RULES[document.analysis].definite
+    return not document.system.nonlinearities and all(
+        (_is_in_l2(leaf) and is_parabolic(systems))
+        or (definite and generates(systems, leaf.ansatz))
+        for leaf, systems in _families(document)
+    )
+
+
+def reaches_every_state(document: Document) -> bool:
+    """Of such a system, whether every state in L2 is a limit of ones that meet the conditions."""
+    return all(
+        _is_in_l2(leaf) and (is_parabolic(systems) or _fixes_ends_only(systems[0]))
+        for leaf, systems in _families(document)
     )
 
 
