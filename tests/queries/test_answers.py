@@ -12,7 +12,7 @@ from piec import InputError, Model
 from piec.frontend.normalise import normalise
 from piec.queries import description
 from piec.queries.approach import Approach
-from piec.queries.searching.scan import scan
+from piec.queries.searching.scan import crossing, scan
 
 
 def rod(name="r", drift=0):
@@ -151,3 +151,13 @@ def test_a_gain_is_enclosed_and_solutions_exist():
     result = piec.compile(Path(__file__).parents[1] / "packages" / "rod.py", "hinf").solve()
     low, high = result.bracket
     assert low <= 1 / 12 <= high < 1.001 * low and result.well_posed and result.prove().bracket
+
+
+def test_a_crossing_survives_an_estimate_that_fails_next_to_it():
+    def growth(x, blind=1e-6):
+        if abs(x - 0.3) < blind:
+            raise ValueError
+        return x**3 - 0.027
+
+    assert crossing(growth, 0, 1, 1e-9) == pytest.approx(0.3, abs=1e-6)
+    assert crossing(lambda x: growth(x, 0.29), 0, 1, 1e-9) is None

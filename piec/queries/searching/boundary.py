@@ -88,8 +88,8 @@ class Search:
     boundaries: tuple[float, ...]
     interrupted: bool
     _line: Line
-    #: The estimated boundary next to `value` and the end of the stretch past it, if there is one.
-    _beyond: tuple[float | None, float] | None
+    #: The likeliest place of the boundary next to `value`, and the end of the stretch past it.
+    _beyond: tuple[float, float] | None
 
     def __repr__(self) -> str:
         return f"<Search: {self.message}>"
@@ -127,7 +127,7 @@ class Search:
             return None
         estimate, far = self._beyond
         with clock.within(_ALL * result._seconds):
-            for value in [far] if estimate is None else line.beyond(estimate, far):
+            for value in line.beyond(estimate, far):
                 with clock.within(_EACH * result._seconds), suppress(DegenerateError):
                     if found := related(line.engine, opposite, line.point(value), result._solver):
                         return found

@@ -80,8 +80,21 @@ def crossing(growth: Callable[[float], float], a: float, b: float, tol: float) -
     """Where the estimated growth rate changes sign between a and b, if it does."""
     from scipy.optimize import brentq
 
+    sizes: list[float] = []
+
+    def sampled(value: float) -> float:
+        try:
+            rate = growth(value)
+        except ValueError:
+            # Very near the boundary the estimate cannot tell the side, so that is the answer.
+            if len(sizes) < 2 or min(sizes) > 1e-3 * max(sizes):
+                raise
+            rate = 0.0
+        sizes.append(abs(rate))
+        return rate
+
     near = 1e-12 * min(abs(b - a), 1)
     try:
-        return float(brentq(growth, a, b, xtol=near, rtol=max(tol / 20, 1e-14)))
+        return float(brentq(sampled, a, b, xtol=near, rtol=max(tol / 20, 1e-14)))
     except (ValueError, RuntimeError):
         return None

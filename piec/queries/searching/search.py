@@ -160,6 +160,9 @@ def search(
         message += f"; by the eigenvalues the system is probably {', '.join(phrases)}"
     result = Result(engine, attempt if stop else engine.best(attempt, solver))
     solves = len(searcher.ends) + (len(approach.tried) if approach else 0)
-    beyond = None if approach is None or interrupted else (searcher.estimate, approach.far)
+    beyond = None
+    if approach is not None and not interrupted:
+        estimate = searcher.estimate
+        beyond = approach.bracket.bad if estimate is None else estimate, approach.far
     found = value if attempt.certified else None
     return Search(found, solves, message, result, tuple(edges), interrupted, line, beyond)
