@@ -18,6 +18,7 @@ from flint import fmpq
 from piec.algebra import axis
 from piec.algebra.axis import AxisOperator
 from piec.algebra.coordinates import Coordinates
+from piec.algebra.matrices import Rationals, rationals
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import Ratio
 from piec.algebra.sparse import PRIME, Integers, Sparse, shadows
@@ -53,9 +54,9 @@ class _Terms:
 
     def __init__(self, operator: Operator) -> None:
         terms = list(operator.terms())
-        self.exact = [c for _, (_, c) in terms if not isinstance(c, Ratio)]
+        self.exact = rationals(c for _, (_, c) in terms if not isinstance(c, Ratio))
         assert len(self.exact) == len(terms), "parameters are hoisted before tabulating"
-        self.value, self.residue = shadows(self.exact)
+        self.value, self.residue = shadows(self.exact.tolist())
         self.row, self.column = np.array([at for at, _ in terms], dtype=np.int64).reshape(-1, 2).T
         self.factors: list[list[AxisOperator]] = []
         self.numbers: list[Integers] = []
@@ -81,7 +82,7 @@ class _Products:
         self.value = left.value[i] * right.value[j]
         self.residue = left.residue[i] * right.residue[j] % PRIME
         self.numbers: list[Integers] = []
-        self.scales: list[tuple[list[fmpq], Integers]] = []
+        self.scales: list[tuple[Rationals, Integers]] = []
         for k, seen in enumerate(known):
             count = len(right.factors[k])
             codes = left.numbers[k][i] * count + right.numbers[k][j]
@@ -90,8 +91,8 @@ class _Products:
             composed = [axis.compose(left.factors[k][a], right.factors[k][b]) for a, b in pairs]
             numbers = [seen.setdefault(operator, len(seen)) for _, operator in composed]
             self.numbers.append(np.array(numbers, dtype=np.int64)[which])
-            self.scales.append(([scale for scale, _ in composed], which))
-            value, residue = shadows(self.scales[-1][0])
+            self.scales.append((rationals(scale for scale, _ in composed), which))
+            value, residue = shadows(self.scales[-1][0].tolist())
             self.value = self.value * value[which]
             self.residue = self.residue * residue[which] % PRIME
 
@@ -102,10 +103,24 @@ class _Products:
             row = row * radix + numbers
         return row
 
-    def exact(self, n: int) -> fmpq:
-        start = self.left.exact[self.i[n]] * self.right.exact[self.j[n]]
-        total: fmpq = prod((scales[which[n]] for scales, which in self.scales), start=start)
+    def exact(self, chosen: Integers) -> Rationals:
+        """The coefficients of some products."""
+        total: Rationals = self.left.exact[self.i[chosen]] * self.right.exact[self.j[chosen]]
+        for scales, which in self.scales:
+            total *= scales[which[chosen]]
         return total
+
+
+def _summed(
+    row: Integers, vector: Integers, value: Rationals
+) -> tuple[Integers, Integers, Rationals]:
+    """With one value for each row and vector, and no zeros."""
+    order = np.lexsort((vector, row))
+    row, vector = row[order], vector[order]
+    starts = np.flatnonzero(np.diff(row, prepend=-1) | np.diff(vector, prepend=-1))
+    sums = np.add.reduceat(value[order], starts)
+    kept = sums.astype(bool)
+    return row[starts][kept], vector[starts][kept], sums[kept]
 
 
 def _common(products: Sequence[_Products], k: int) -> tuple[int, ...]:
@@ -147,17 +162,18 @@ class Tabulation:
 
         `vectors` gives a column its vector's number and its value there; the rest is zero.
         """
-        total: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
-        wanted = np.fromiter(vectors, dtype=np.int64, count=len(vectors))
+        columns = np.fromiter(sorted(vectors), dtype=np.int64, count=len(vectors))
+        numbers = np.array([vectors[column][0] for column in columns.tolist()], dtype=np.int64)
+        weights = rationals(vectors[column][1] for column in columns.tolist())
+        parts = [(numbers[:0], numbers[:0], weights[:0])]
         for products in self._products:
-            rows, columns = products.rows(self._radices).tolist(), products.column.tolist()
-            for n in np.flatnonzero(np.isin(products.column, wanted)).tolist():
-                vector, weight = vectors[columns[n]]
-                total[rows[n], vector] += products.exact(n) * weight
+            chosen = np.flatnonzero(np.isin(products.column, columns))
+            at = np.searchsorted(columns, products.column[chosen])
+            rows = products.rows(self._radices)[chosen]
+            parts.append(_summed(rows, numbers[at], products.exact(chosen) * weights[at]))
+        row, vector, value = _summed(*map(np.concatenate, zip(*parts, strict=True)))
         for basis, stride in zip(self._bases, self._strides, strict=True):
-            before, total = total, defaultdict(fmpq)
-            for (row, vector), value in before.items():
-                digit = row // stride % basis.radix
-                for element, weight in basis.exact[digit] if value else ():
-                    total[row + (element - digit) * stride, vector] += value * weight
-        return total
+            entry, row, at = basis.expansion(row, stride)
+            row, vector, value = _summed(row, vector[entry], value[entry] * basis.exact[at])
+        places = zip(row.tolist(), vector.tolist(), strict=True)
+        return defaultdict(fmpq, zip(places, value.tolist(), strict=True))

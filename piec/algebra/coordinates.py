@@ -16,6 +16,7 @@ import numpy as np
 from flint import fmpq, fmpq_mpoly
 
 from piec.algebra.axis import FULL, LOWER, RING, AxisOperator, Monomial, S, X
+from piec.algebra.matrices import rationals
 from piec.algebra.sparse import PRIME, Integers, Sparse, shadows
 
 
@@ -82,24 +83,27 @@ class Coordinates:
         taken: set[int] = set()
         for chosen in common:
             _exchange(vectors, chosen, taken)
-        #: For each operator, its nonzero coordinates as (basis element, value).
-        self.exact = [list(vector.items()) for vector in vectors]
         self.radix = max(len(operators), len(numbers))
-        self._counts = np.array([len(entries) for entries in self.exact], dtype=np.int64)
-        flat = [entry for entries in self.exact for entry in entries]
-        self._elements = np.array([row for row, _ in flat], dtype=np.int64)
-        self._values, self._residues = shadows([value for _, value in flat])
+        self._counts = np.array([len(vector) for vector in vectors], dtype=np.int64)
+        self._elements = np.array([row for vector in vectors for row in vector], dtype=np.int64)
+        #: The nonzero coordinates of one operator after another.
+        self.exact = rationals(value for vector in vectors for value in vector.values())
+        self._values, self._residues = shadows(self.exact.tolist())
 
-    def substitute(self, matrix: Sparse, stride: int) -> Sparse:
-        """Rewrite one digit of the row numbers, from an operator to the basis elements."""
-        digit: Integers = matrix.row // stride % self.radix
+    def expansion(self, row: Integers, stride: int) -> tuple[Integers, Integers, Integers]:
+        """Rewrite one digit of some row numbers, from an operator to the basis elements.
+
+        Each term has the entry that it comes from, its new row, and its place in `exact`.
+        """
+        digit: Integers = row // stride % self.radix
         counts = self._counts[digit]
         entry = np.repeat(np.arange(len(digit)), counts)
         starts = np.cumsum(self._counts) - self._counts
         at = np.arange(len(entry)) + np.repeat(starts[digit] - (np.cumsum(counts) - counts), counts)
-        return Sparse(
-            matrix.row[entry] + (self._elements[at] - digit[entry]) * stride,
-            matrix.column[entry],
-            matrix.value[entry] * self._values[at],
-            matrix.residue[entry] * self._residues[at] % PRIME,
-        ).summed()
+        return entry, row[entry] + (self._elements[at] - digit[entry]) * stride, at
+
+    def substitute(self, matrix: Sparse, stride: int) -> Sparse:
+        entry, row, at = self.expansion(matrix.row, stride)
+        residue = matrix.residue[entry] * self._residues[at] % PRIME
+        value = matrix.value[entry] * self._values[at]
+        return Sparse(row, matrix.column[entry], value, residue).summed()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cache
 from math import factorial
 from typing import TypeAlias
@@ -16,6 +17,10 @@ from piec.algebra.scalars import ZERO
 Rationals: TypeAlias = NDArray[np.object_]
 
 
+def rationals(values: Iterable[fmpq]) -> Rationals:
+    return np.fromiter(values, dtype=object)
+
+
 def zeros(*shape: int) -> Rationals:
     return np.full(shape, ZERO, dtype=object)
 
@@ -25,7 +30,7 @@ def to_flint(array: Rationals) -> fmpq_mat:
 
 
 def from_flint(matrix: fmpq_mat) -> Rationals:
-    return np.fromiter(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
+    return rationals(matrix.entries()).reshape(matrix.nrows(), matrix.ncols())
 
 
 def product(first: Rationals, *others: Rationals) -> Rationals:
@@ -52,7 +57,7 @@ def coefficients(kernel: fmpq_mpoly) -> Rationals:
 @cache
 def hilbert(rows: int, columns: int) -> Rationals:
     """int_0^1 x^a x^b."""
-    values = np.fromiter((fmpq(1, n + 1) for n in range(rows + columns)), dtype=object)
+    values = rationals(fmpq(1, n + 1) for n in range(rows + columns))
     return values[np.add.outer(range(rows), range(columns))]
 
 

@@ -21,7 +21,7 @@ from piec.algebra import axis, matrices
 from piec.algebra.axis import FULL, LOWER, MULTIPLIER, AxisOperator
 from piec.algebra.bilinear import Pairing, Tabulation
 from piec.algebra.domain import Space
-from piec.algebra.matrices import Rationals, product, zeros
+from piec.algebra.matrices import Rationals, product, rationals, zeros
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import evaluate
 from piec.algebra.sparse import PRIME, Integers, Reals, Sparse, shadows
@@ -124,7 +124,7 @@ class _Samples:
         self._pairing, self._start, self._size = pairing, start, len(basis.powers)
         left, right = (_images(o, basis.counts) for o in (pairing.left.adjoint(), pairing.right))
         modes = np.intersect1d(np.nonzero(left)[1], np.nonzero(right)[1])
-        squares = np.fromiter((fmpq(1, 2 * c + 1) for c in modes.tolist()), dtype=object)
+        squares = rationals(fmpq(1, 2 * c + 1) for c in modes.tolist())
         self._left = _Side(left[:, modes] * squares[:, None], basis)
         self._right = _Side(right[:, modes], basis)
 
@@ -155,13 +155,14 @@ class _Samples:
             if not (len(a) and len(b)):
                 continue
             X = zeros(len(rows), len(columns))
-            X[down, across] = np.fromiter(values, dtype=object)
+            X[down, across] = rationals(values)
             mixed = product(X, right.reshape(len(columns), -1)).reshape(-1, len(b))
             form = product(left.reshape(-1, len(a)).T, mixed)
             m, n = np.nonzero((a[:, None] >= b) | (not self._pairing.symmetric))
             numbers = self._start + a[m] * self._size + b[n]
             for number, value in zip(numbers.tolist(), form[m, n].tolist(), strict=True):
-                total[number, vector] += value
+                if value:
+                    total[number, vector] += value
 
 
 class SampledTabulation(Tabulation):
@@ -187,7 +188,7 @@ class SampledTabulation(Tabulation):
         self.matrix = Sparse.joined([self.matrix, sampled])
 
     def exact(self, vectors: Mapping[int, tuple[int, fmpq]]) -> dict[tuple[int, int], fmpq]:
-        total = defaultdict(fmpq, super().exact(vectors))
+        total = super().exact(vectors)
         for samples in self._samples:
             samples.add_exact(vectors, total)
         return total

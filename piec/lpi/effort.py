@@ -10,7 +10,7 @@ from piec.pie.atoms import Ansatz
 from piec.sdp.tables import Tables
 
 #: A solve takes a second for this many operations in one step, and tabulating for these unknowns.
-_OPERATIONS, _UNKNOWNS = 1e9, 5000
+_OPERATIONS, _UNKNOWNS = 7e8, 5000
 _LEAST = 0.01
 
 
@@ -39,6 +39,6 @@ def first_seconds(ansatz: Ansatz, cross: bool) -> float:
     sizes = _sizes(ansatz)
     if ansatz.has_tails:
         rows = (len(ansatz.slack[-1].atoms) + 3) ** 2 / 2
-        return rows**2 * sum(sizes) / _OPERATIONS + rows * sum(sizes) / (100 * _UNKNOWNS)
+        return (0.8 * rows**2 / _OPERATIONS + (0.5 + rows / 700) / _UNKNOWNS) * sum(sizes)
     squares = (n * (n**2 / 20 if cross else 40 * n) for n in sizes)
     return sum(squares) / _OPERATIONS + sum(sizes) / _UNKNOWNS

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from heapq import merge
 from itertools import chain, takewhile
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from piec.errors import OperatorError
@@ -15,6 +16,7 @@ from piec.lpi.ansatz import Shape, Structure
 from piec.lpi.bases import head
 from piec.lpi.cliques import Cliques, sparse_cliques
 from piec.lpi.effort import first_seconds, unknowns
+from piec.lpi.orders import only_delays
 from piec.lpi.structure import Probe
 from piec.pie.atoms import Ansatz, Atom, Derivative, Norm
 
@@ -33,9 +35,9 @@ _PROBE_BUDGET, _PROBE_LEVEL = 2_500, 2
 _TOP_LEVEL, _TOP_SLACK, _GROWTH = 5, 6, 2.2
 #: From this level on, a full rung in several variables is dear enough to have a cross beside it.
 _RICH_CROSS = 2
-#: The cuts of the rungs with linear multipliers, and the levels and cuts of the richer ones.
-_LINEAR_CUTS = (8, 16, 24, 36, 54, 80, 120)
-_RICH_CUTS = ((4, 12), (4, 17), (4, 23), (5, 32), (5, 44), (6, 60), (6, 84), (7, 112))
+#: The levels and cuts of the rungs with tails. Linear multipliers suffice for delay lines.
+_DELAY_TAILS = tuple((1, cut) for cut in (8, 16, 24, 36, 52, 72, 96, 120))
+_TAILS = ((1, 8), (4, 12), (4, 17), (4, 23), (5, 32), (5, 44), (6, 60), (6, 84), (7, 112))
 #: The seconds of the dearest usual rung with tails.
 _USUAL_TAILS = 1.0
 
@@ -48,6 +50,9 @@ class Step(NamedTuple):
     #: A rough guess, for tabulating it and solving it once.
     seconds: float
     usual: bool = True
+
+
+_seconds = attrgetter("seconds")
 
 
 @dataclass
@@ -88,9 +93,8 @@ class Ladder:
                     yield found[-1]
                 steps += found
         if level is None and strict:
-            for lane in self._tail_lanes():
-                steps += takewhile(lambda step: step.seconds < _USUAL_TAILS, lane)
-        steps.sort(key=lambda step: step.seconds)
+            steps += takewhile(lambda step: step.seconds < _USUAL_TAILS, self._tails())
+        steps.sort(key=_seconds)
         for step in steps:
             if not strict and (step is steps[0] or unknowns(step.ansatz) <= _PROBE_BUDGET):
                 yield from self._conservative(step)
@@ -98,12 +102,16 @@ class Ladder:
 
     def _further(self) -> Iterator[Step]:
         """Past the usual rungs, in moments and in level, cheapest first."""
-        lanes = self._tail_lanes()
+        lanes: list[Iterator[Step]] = []
         for cliques in dict.fromkeys([self._cliques, None]) if self._found else ():
-            if cliques or not self._has_tails:
-                _, *rich = self._kinds(range(MAX_LEVEL + 1), cliques)
-                lanes += [self._lane(self._past_budget(kind)) for kind in rich]
-        for step in merge(*lanes, key=lambda step: step.seconds):
+            _, *rich = self._kinds(range(MAX_LEVEL + 1), cliques)
+            lanes += [self._lane(self._past_budget(kind)) for kind in rich]
+        graded: Iterator[Step] = merge(*lanes, key=_seconds)
+        tails = self._tails()
+        if (first := next(tails, None)) and not self._cliques:
+            # Tails do better than any graded rung that costs as much.
+            graded = takewhile(lambda step: step.seconds < first.seconds, graded)
+        for step in merge(graded, chain([first] if first else [], tails), key=_seconds):
             yield step._replace(usual=False)
 
     def _kinds(
@@ -119,16 +127,14 @@ class Ladder:
             [(n, Shape(n, 0, True, cliques)) for n in levels if several and n >= _RICH_CROSS],
         ]
 
-    def _tail_lanes(self) -> list[Iterator[Step]]:
-        """Linear multipliers suit delays, and richer ones suit beams and varying coefficients."""
+    def _tails(self) -> Iterator[Step]:
         if not (self._has_tails and self._found):
-            return []
+            return iter(())
         top = max(sum(part.orders) for part in self.norm)
-        rich = [(max(level - top, 2), cut) for level, cut in _RICH_CUTS]
-        return [
-            self._lane((level, Shape(level, cut=cut)) for level, cut in sizes)
-            for sizes in ([(1, cut) for cut in _LINEAR_CUTS], rich)
-        ]
+        sizes = _DELAY_TAILS if only_delays(self.probe.atlas.pie.system) else _TAILS
+        # A level counts the derivatives of the norm, and a shape does not.
+        rises = ((max(level - top, min(level, 2)), cut) for level, cut in sizes)
+        return self._lane((rise, Shape(rise, cut=cut)) for rise, cut in rises)
 
     def _lane(self, shapes: Iterable[tuple[int, Shape]]) -> Iterator[Step]:
         for level, shape in shapes:

@@ -134,3 +134,9 @@ def plain_level(system: System, fields: set[int]) -> int:
     """The least level of a slack that holds the terms among these fields, for a constant V."""
     own = (term for i, term in _rate_terms(system) if {i, term.source} <= fields)
     return max((ceil((_degree(t) + _count(t, "lower", "full")) / 2) for t in own), default=0)
+
+
+def only_delays(system: System) -> bool:
+    """Whether every distributed state is just carried along at a constant speed."""
+    terms = ((i, term) for i, term in _rate_terms(system) if system.states[i].axes)
+    return all(term.source == i and order(term) == 1 and not _degree(term) for i, term in terms)

@@ -1,8 +1,8 @@
 """Approach the boundary of what can be certified along a line, spending little on dear rungs.
 
-A failure costs as much as a success, and a bisection fails half of the time. So each rung in turn
-is asked just once whether it passes the value at which the best one so far failed. Only one that
-does is bisected, and the dearer it is, the more coarsely.
+A failure costs as much as a success, and a bisection fails half of the time. So a cheap rung is
+bisected only if it passes the value at which the best one so far failed, and a dear one is asked
+just twice: next to the estimate, and else part of the way there.
 """
 
 from __future__ import annotations
@@ -13,21 +13,27 @@ from itertools import count
 from math import copysign, inf
 
 from piec import clock
-from piec.errors import DegenerateError
+from piec.errors import DegenerateError, LimitError
 from piec.queries.bracket import Bracket, short
 from piec.queries.climb import Attempt, Climber
 from piec.queries.values import Point
 
 #: The seconds of a solve that is too quick to be worth saving, and of a bisection on one rung.
 _CHEAP, _BISECTION = 1.0, 1.5
-#: Relative gaps to the estimate that are worth only cheap rungs, and only moderate ones.
-_ENOUGH, _NEAR = 3e-5, 1e-3
+#: Within this many times the gap that is enough, only moderate rungs are worth a try.
+_NEAR = 20
+#: Any rung but the last is bisected only to this share of its gap to the estimate.
+_ROUGH = 1 / 30
 #: The shares of the time for rungs that gain nothing: where none has gained, and near the estimate.
-_IN_VAIN, _WHEN_NEAR = 1 / 30, 1 / 8
+_IN_VAIN, _WHEN_NEAR = 1 / 80, 1 / 8
 
 
 class Approach:
-    """`bracket.good` is certified at every moment, so the work may be cut short."""
+    """`bracket.good` is certified whenever `run` ends, also if it is cut short.
+
+    Until then a margin too thin for floating point counts as well, so that only the last such
+    value costs an exact check.
+    """
 
     def __init__(
         self,
@@ -41,72 +47,118 @@ class Approach:
         self._climber, self._point, self._solver, self._report = climber, point, solver, report
         self.bracket = Bracket(self._attempt, self._margin, start[0], far, start[1])
         self._rung, self.far, self._sign = start[1].rung, far, copysign(1, far - start[0])
+        #: The last value that is certified, and the later ones that await the exact check.
+        self._sure, self._hoped = start, list[tuple[float, Attempt]]()
+        self._failed: dict[int, float] = {}
         self.tried: set[float] = set()
         #: Whether richer rungs were left untried where they might have gained.
         self.unfinished = False
 
-    def run(self, tolerance: float, least: float, estimate: float | None, sharp: bool) -> None:
-        """As `Bracket.close`. `sharp` says that a rich enough rung would reach the estimate."""
+    def run(
+        self,
+        tolerance: float,
+        least: float,
+        estimate: float | None,
+        sharp: bool,
+        plateau: bool = False,
+    ) -> None:
+        """As `Bracket.close`. `sharp` says that a rich enough rung would reach the estimate.
+
+        On a `plateau`, as that of a long delay, many rungs gain nothing before one gains all.
+        """
+        self._tolerance, self._least, self._estimate = tolerance, least, estimate
+        try:
+            self._climb(sharp, plateau)
+        except (LimitError, MemoryError):
+            # The next rung is too large for this machine.
+            pass
+        finally:
+            self.settled()
+
+    def _climb(self, sharp: bool, helped: bool) -> None:
         bracket, time = self.bracket, clock.DEFAULT if clock.left() == inf else clock.left()
-        size = max(abs(estimate or 0.0), least)
-        if estimate is not None:
-            self._leap(
-                short(estimate - self._sign * 0.45 * tolerance * size, tolerance * size / 10)
-            )
+        enough = self._climber.enough
+        self._leap()
         first, wasted = bracket.best.rung, 0.0
-        self._bisect(first, tolerance, least, estimate, _BISECTION)
-        helped = False
+        self._bisect(first, _BISECTION, _ROUGH)
         for rung in count(first + 1):
-            gap = inf if estimate is None else self._sign * (estimate - bracket.good) / size
-            if abs(gap) < tolerance or (seconds := self._climber.seconds(rung)) is None:
+            if (gap := self._gap()) < self._tolerance:
                 break
-            # An estimate that a certificate has passed tells nothing more.
-            gap = inf if gap < 0 else gap
-            if gap < _ENOUGH and seconds > _CHEAP:
+            if (seconds := self._climber.seconds(rung)) is None or (
+                gap < enough and seconds > _CHEAP
+            ):
                 break
-            share = _WHEN_NEAR if gap < _NEAR else 1 if helped and sharp else _IN_VAIN
-            patience = max(share * time, 5 * self._seconds(bracket.best.rung))
+            if gap < _NEAR * enough:
+                patience = _WHEN_NEAR * time
+            else:
+                patience = time if helped and sharp else _IN_VAIN * time
+                patience = max(patience, 5 * self._seconds(bracket.best.rung))
             if wasted + seconds > patience or 2 * seconds > clock.left():
                 self.unfinished = True
                 break
-            if self._gains(rung, max(2 * tolerance, _ENOUGH * (seconds > _CHEAP)), least):
-                helped, wasted = True, 0.0
-                self._bisect(rung, tolerance, least, estimate, _BISECTION)
-            else:
-                wasted += seconds
-        self._bisect(bracket.best.rung, tolerance, least, estimate, _WHEN_NEAR * time)
+            self._rung, good = rung, bracket.good
+            if seconds > _CHEAP and helped and _NEAR * enough <= gap < inf:
+                any(self._passes(self._before(g)) for g in (0.4 * _NEAR * enough, gap / 2))
+            elif self._gains(max(2 * self._tolerance, enough / 2 * (seconds > _CHEAP))):
+                self._bisect(rung, _BISECTION, _ROUGH)
+            helped |= bracket.good != good
+            wasted = wasted + seconds if bracket.good == good else 0.0
+        self._bisect(bracket.best.rung, _WHEN_NEAR * time)
 
-    def _leap(self, value: float) -> None:
+    def _gap(self) -> float:
+        """Relative, from the certified end to the estimate."""
+        if self._estimate is None:
+            return inf
+        gap = self._sign * (self._estimate - self.bracket.good) / self._size(self._estimate)
+        # An estimate that a certificate has passed tells nothing more.
+        return abs(gap) if gap > -self._tolerance else inf
+
+    def _size(self, value: float) -> float:
+        return max(abs(value), self._least)
+
+    def _before(self, gap: float) -> float:
+        """A short decimal at about this gap to the estimate."""
+        assert self._estimate is not None
+        distance = gap * self._size(self._estimate)
+        return short(self._estimate - self._sign * distance, distance / 5)
+
+    def _leap(self) -> None:
         """Try the cheap rungs next to the estimate, which one of them mostly reaches."""
-        bad = self.bracket.bad
+        if self._estimate is None:
+            return
+        value, bad = self._before(0.45 * self._tolerance), self.bracket.bad
         for rung in count(self.bracket.best.rung):
-            if (self._climber.seconds(rung) or inf) > _CHEAP or not self.bracket.holds(value):
+            if not self.bracket.holds(value) or (self._climber.seconds(rung) or inf) > _CHEAP:
                 return
             self._rung = rung
             if self.bracket.probe(value):
                 return
             self.bracket.bad = bad
 
-    def _gains(self, rung: int, tolerance: float, least: float) -> bool:
-        bracket, self._rung = self.bracket, rung
-        # A rung that wins by rounding alone is not worth bisecting.
-        width = max(abs(bracket.bad - bracket.good), tolerance * max(abs(bracket.good), least))
-        value = short(bracket.good + self._sign * width, width / 10)
+    def _gains(self, tolerance: float) -> bool:
+        """A rung that wins by rounding alone is not worth bisecting."""
+        good, bad = self.bracket.good, self.bracket.bad
+        width = max(abs(bad - good), tolerance * self._size(good))
+        return self._passes(short(good + self._sign * width, width / 10))
+
+    def _passes(self, value: float) -> bool:
+        """Try the present rung at a value where a leaner one may have failed."""
+        bracket = self.bracket
         if self._sign * (self.far - value) <= 0:
             return False
-        attempt = self._attempt(value)
-        if attempt is None or not attempt.roomy:
+        if (attempt := self._attempt(value)) is None:
+            self._failed[self._rung] = value
             return False
-        bracket.good, bracket.best, bracket.bad = value, attempt, self.far
+        bracket.good, bracket.best = value, attempt
+        bracket.bad = self._failed.get(self._rung, self.far)
         return True
 
-    def _bisect(
-        self, rung: int, tolerance: float, least: float, estimate: float | None, seconds: float
-    ) -> None:
+    def _bisect(self, rung: int, seconds: float, rough: float = 0.0) -> None:
         self._rung, each = rung, self._seconds(rung)
         # On a dear rung the last digits cost more than they are worth.
-        tolerance = max(tolerance, _ENOUGH * (each > _CHEAP))
-        self.bracket.close(tolerance, least, estimate, max(3, int(seconds / each)))
+        tolerance = max(self._tolerance, self._climber.enough * (each > _CHEAP))
+        solves = int(seconds / each) + 3 * (each < 3 * _CHEAP)
+        self.bracket.close(tolerance, self._least, self._estimate, solves, rough)
 
     def _seconds(self, rung: int) -> float:
         return self._climber.seconds(rung) or _CHEAP
@@ -116,12 +168,28 @@ class Approach:
         self._report(self.bracket)
         self.tried.add(value)
         with suppress(DegenerateError):
-            attempt = self._climber.attempt(self._rung, self._point(value), self._solver)
-            if not attempt.roomy:
-                # A solve that was cut short says nothing of the value.
-                clock.check()
-            return attempt
+            attempt = self._climber.propose(self._rung, self._point(value), self._solver)
+            if attempt.roomy:
+                self._sure, self._hoped = (value, attempt), []
+                return attempt
+            if attempt.promising and self._climber.certify:
+                self._hoped.append((value, attempt))
+                return attempt
+            # A solve that was cut short says nothing of the value.
+            clock.check()
         return None
+
+    def settled(self) -> Attempt:
+        """Fall back to the last value that passes the exact check."""
+        bracket = self.bracket
+        bracket.good, bracket.best = self._sure
+        for value, attempt in reversed(self._hoped):
+            if (attempt := self._climber.decided(attempt)).roomy:
+                bracket.good, bracket.best = self._sure = value, attempt
+                break
+            bracket.bad = value
+        self._hoped = []
+        return bracket.best
 
     def _margin(self, attempt: Attempt) -> float:
         return self._climber.centred(attempt, self._solver).outcome.margin

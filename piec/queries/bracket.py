@@ -21,9 +21,9 @@ def short(value: float, slack: float) -> float:
 
 @dataclass
 class Bracket:
-    """`good` is certified by `best`, and `bad` is not. Only a certificate moves `good`."""
+    """`best` has a positive margin at `good`, and there was none at `bad`."""
 
-    #: None at a degenerate point.
+    #: None where there is nothing to judge.
     attempt: Callable[[float], Attempt | None]
     #: The optimal margin of an attempt's rung at its values.
     margin: Callable[[Attempt], float]
@@ -40,33 +40,44 @@ class Bracket:
         if not self.holds(value):
             return False
         attempt = self.attempt(value)
-        if attempt is None or not attempt.roomy:
+        if attempt is None or not (attempt.roomy or attempt.promising):
             self.bad = value
             return False
         self.good, self.best = value, attempt
         return True
 
     def close(
-        self, tolerance: float, least: float, estimate: float | None, solves: int = 10_000
+        self,
+        tolerance: float,
+        least: float,
+        estimate: float | None,
+        solves: int = 10_000,
+        rough: float = 0.0,
     ) -> None:
         """Until the width is `tolerance` times the ends' size, or times `least` if that is more.
 
-        It stops short of that after about so many `solves`.
+        It stops short of that after about so many `solves`, or once the width is the share `rough`
+        of what is left to the estimate.
         """
         sign = copysign(1, self.bad - self.good)
         if estimate is not None:
             step = tolerance * max(abs(estimate), least)
-            if abs(estimate - self.good) > 0.6 * step:
+            if abs(estimate - self.good) > 0.6 * step and solves:
                 self.probe(short(estimate - sign * 0.45 * step, step / 10))
-            if abs(estimate - self.good) <= 0.6 * step < abs(self.bad - self.good) * 0.6:
+            if (
+                solves > 2
+                and abs(estimate - self.good) <= 0.6 * step < abs(self.bad - self.good) * 0.6
+            ):
                 self.probe(short(estimate + sign * 0.4 * step, step / 10))
             if sign * (estimate - self.bad) <= 0:
                 estimate = None
         widths = [float("inf")] * 3
-        for _ in range(solves - 1):
+        for _ in range(solves - (solves > 2)):
             width = abs(self.bad - self.good)
             step = tolerance * max(min(abs(self.good), abs(self.bad)), least)
             middle = (self.good + self.bad) / 2
+            if estimate is not None and width < rough * abs(estimate - self.bad):
+                return
             if width <= step or middle in (self.good, self.bad):
                 return
             distance = width / 2

@@ -30,6 +30,8 @@ _DEAR, _UNTIMED = 2.0, 10.0
 #: The bound on the residual of a rich rung is far too large. The exact check judges margins down
 #: to this share of it.
 _TRUST = 1e-7
+#: A smaller margin is rounding noise.
+_THINNEST = 2e-12
 
 #: Why a climb ended with no certificate, or with a loose bound: the estimate is against it, or is
 #: not clear enough for a dear rung; or the next rung needs more time or memory; or there is none.
@@ -62,7 +64,7 @@ class Attempt(NamedTuple):
     def promising(self) -> bool:
         """Whether exact rounding is worth a try."""
         outcome = self.outcome
-        return outcome.margin > max(ROOM * _TRUST * outcome.residual, 1e-13)
+        return outcome.margin > max(ROOM * _TRUST * outcome.residual, _THINNEST)
 
 
 class Climber:
@@ -72,6 +74,8 @@ class Climber:
         self.rungs = rungs
         #: Rounds a solution and checks it exactly, or raises `ProofError`.
         self.certify: Callable[[Attempt], Certificate] | None = None
+        #: The relative gap to an estimate that is not worth a dear rung.
+        self.enough = 5e-5
         self._sdps: dict[Rung, Sdp] = {}
         self._local = threading.local()
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
-from math import isnan
+from math import inf, isnan
 from typing import TYPE_CHECKING, Any
 
 from piec.algebra.scalars import rational
-from piec.errors import InputError
+from piec.errors import DegenerateError, InputError
 from piec.lpi.analysis import find_analysis
 from piec.lpi.problem import Problem
 from piec.lpi.rungs import Rungs
@@ -20,7 +21,7 @@ from piec.packaging.shelves import RungShelf
 from piec.pie.system import System
 from piec.pie.unseen import undamped
 from piec.queries.climb import Attempt, Climber
-from piec.queries.forecast import Forecast
+from piec.queries.forecast import Forecast, enough, is_linear
 from piec.queries.largest import largest
 from piec.queries.values import Parameters, Point
 from piec.queries.witness import Witnessed
@@ -28,6 +29,9 @@ from piec.queries.witness import Witnessed
 if TYPE_CHECKING:
     from piec.proof.certificate import Certificate
     from piec.spectral.spectrum import Estimate, Estimator
+
+#: The phase of a delay, in radians, that the usual rungs resolve.
+_LONG = 20
 
 
 class Engine:
@@ -40,6 +44,7 @@ class Engine:
         definite = problem.form is None or self.description.rule.definite
         self.climber = Climber(rungs) if definite else Witnessed(rungs, problem)
         self.climber.certify = None if problem.form is None else self._certify
+        self.climber.enough = enough(problem)
         self._last: tuple[list[float], bool, Estimate] | None = None
         self._relatives: dict[str, Engine] = {}
 
@@ -75,7 +80,15 @@ class Engine:
         limit = None if growth is None else sought.limit(growth)
         limit = limit if limit is not None and limit > first else None
         point = partial(self.seeking, start.point)
-        return largest(climber or self.climber, point, solver, (first, start), limit, self.linear)
+        return largest(
+            climber or self.climber,
+            point,
+            solver,
+            (first, start),
+            limit,
+            self.linear,
+            self.plateau(start.point),
+        )
 
     def value(self, attempt: Attempt) -> float | None:
         sought, slot, least = self.description.sought, self.problem.sought, attempt.outcome.value
@@ -109,10 +122,19 @@ class Engine:
             return None
         return estimate.eigenvalue.real
 
-    @property
+    def plateau(self, point: Point) -> bool:
+        """Whether a delay is so long that only a rung with many moments sees its length."""
+        from piec.spectral.echoes import Echoes
+
+        system = self.problem.system if self.linear else None
+        with suppress(DegenerateError):
+            if system and len(system.axes) == 1:
+                return _LONG < Echoes(system, point[: len(system.parameters)]).radians() < inf
+        return False
+
+    @cached_property
     def linear(self) -> bool:
-        """Whether there is a system, and its spectrum decides its stability."""
-        return self.problem.form is not None and not self.problem.system.nonlinearities
+        return is_linear(self.problem)
 
     @cached_property
     def system(self) -> System:

@@ -20,6 +20,15 @@ def enough(problem: Problem) -> float:
     return 5e-5 if problem.form is None or len(problem.system.axes) < 2 else 8e-4
 
 
+def is_linear(problem: Problem) -> bool:
+    """Whether there is a system, and its spectrum decides its stability."""
+    if problem.form is None or not problem.system.nonlinearities:
+        return problem.form is not None
+    from piec.spectral import terms
+
+    return terms.is_linear(problem.system) and not terms.varies_in_time(problem.system)
+
+
 @lru_cache(maxsize=8)
 def _response(problem: Problem) -> Response:
     from piec.spectral.response import Response
@@ -42,9 +51,9 @@ class Forecast:
     @property
     def hopeful(self) -> bool:
         """Whether a rich enough rung should certify. The linear part of a system cannot tell."""
-        if self._problem.form is None or self._problem.system.nonlinearities:
-            return False
-        return not self.hopeless and self._estimate().verdict != "unknown"
+        return (
+            is_linear(self._problem) and not self.hopeless and self._estimate().verdict != "unknown"
+        )
 
     def gap(self, objective: float | None) -> float | None:
         """By what share a bound surely exceeds the estimate of the true value, if that is known."""
@@ -58,7 +67,7 @@ class Forecast:
     @cached_property
     def _gain(self) -> tuple[float, float] | None:
         problem = self._problem
-        if not problem.description.reference or problem.system.nonlinearities:
+        if not problem.description.reference or not is_linear(problem):
             return None
         estimate = getattr(_response(problem), problem.description.reference)
         gain = estimate([float(value) for value in self._point], self.enough / 20)

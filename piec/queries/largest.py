@@ -23,6 +23,7 @@ def largest(
     start: tuple[float, Attempt],
     estimate: float | None,
     sharp: bool,
+    plateau: bool,
 ) -> Attempt:
     """`start` is a value with its certificate, and `estimate` the true limit, if that is known."""
     far = inf
@@ -33,8 +34,8 @@ def largest(
         if estimate is None:
             doubled = (max(2 * start[0], 1.0) * 2.0**power for power in range(_DOUBLINGS))
             if all(map(approach.bracket.probe, doubled)):
-                return approach.bracket.best
+                return approach.settled()
             # A richer rung may go much further than this one.
             approach.far = 1024 * approach.bracket.bad
-        approach.run(_TOLERANCE, 1e-9 * approach.bracket.bad, estimate, sharp)
-    return approach.bracket.best
+        approach.run(_TOLERANCE, 1e-9 * approach.bracket.bad, estimate, sharp, plateau)
+    return approach.settled()
