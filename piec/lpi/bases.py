@@ -66,31 +66,36 @@ def _variants(step: Step, present: bool, spare: int) -> Iterator[tuple[Step, int
                 yield Step("moment", b, a), a + b + 1
 
 
-def _members(family: Atom, field: Field, spare: int) -> Iterator[tuple[Atom, int]]:
+def _rich_axes(steps: Sequence[Step]) -> set[int]:
+    return {k for k, step in enumerate(steps) if step != PLAIN}
+
+
+def _members(family: Atom, field: Field, spare: int, cross: bool) -> Iterator[tuple[Atom, int]]:
     members: list[tuple[tuple[Step, ...], int]] = [((), 0)] if spare >= 0 else []
     for k, first in enumerate(family.steps):
         members = [
             ((*steps, step), cost + more)
             for steps, cost in members
             for step, more in _variants(first, k in field.axes, spare - cost)
+            if not (cross and cost + more) or len(_rich_axes((*steps, step))) < 2
         ]
     return ((Atom(family.field, steps), cost) for steps, cost in members)
 
 
-def graded(families: Sequence[Atom], fields: Sequence[Field], levels: Levels) -> list[Atom]:
+def graded(
+    families: Sequence[Atom], fields: Sequence[Field], levels: Levels, cross: bool = False
+) -> list[Atom]:
     """The atoms up to a level: first the heads with no boundary value, then by level."""
     tops = top_orders(families)
     found = []
     for family in families:
         k = tops[family.field]
         base = max(k - sum(min(step.order, k) for step in family.steps), 0)
-        for atom, cost in _members(family, fields[family.field], levels[family.field] - base):
+        for atom, cost in _members(
+            family, fields[family.field], levels[family.field] - base, cross
+        ):
             found.append((bool(cost) or has_trace(atom), base + cost, has_trace(atom), atom))
     return [atom for *_, atom in sorted(found)]
-
-
-def _rich_axes(atom: Atom) -> set[int]:
-    return {k for k, step in enumerate(atom.steps) if step != PLAIN}
 
 
 def cone(
@@ -100,8 +105,8 @@ def cone(
 
     The `cross` variant keeps the heads, and the atoms that are plain along all axes but one.
     """
-    main, lower = (graded(families, fields, [n - less for n in levels]) for less in (0, 1))
-    blocks = [Block(tuple(a for a in main if not cross or len(_rich_axes(a)) < 2 or a == head(a)))]
+    main, lower = (graded(families, fields, [n - less for n in levels], cross) for less in (0, 1))
+    blocks = [Block(tuple(main))]
     for k in range(len(fields[0].orders)):
-        blocks.append(Block(tuple(a for a in lower if not cross or _rich_axes(a) <= {k}), k))
+        blocks.append(Block(tuple(a for a in lower if not cross or _rich_axes(a.steps) <= {k}), k))
     return [block for block in blocks if block.atoms]

@@ -40,5 +40,5 @@ def first_seconds(ansatz: Ansatz, cross: bool) -> float:
     if ansatz.has_tails:
         rows = (len(ansatz.slack[-1].atoms) + 3) ** 2 / 2
         return (0.8 * rows**2 / _OPERATIONS + (0.5 + rows / 700) / _UNKNOWNS) * sum(sizes)
-    squares = (n * (n**2 / 20 if cross else 40 * n) for n in sizes)
+    squares = (n * (n**2 / 100 if cross else 40 * n) for n in sizes)
     return sum(squares) / _OPERATIONS + sum(sizes) / _UNKNOWNS

@@ -89,7 +89,7 @@ class Ladder:
         for cliques in dict.fromkeys([self._cliques, None]):
             for kind in self._kinds(levels, cliques):
                 found = list(self._selection(kind, level is not None))
-                if found and not steps and strict:
+                if found and not steps and strict and level is None:
                     yield found[-1]
                 steps += found
         if level is None and strict:

@@ -19,7 +19,7 @@ from piec.lpi.ansatz import Atlas
 from piec.lpi.builder import Program
 from piec.lpi.ladder import Ladder, Step
 from piec.lpi.lower import generic_point, lower
-from piec.lpi.orders import candidate_norms
+from piec.lpi.orders import candidate_norms, only_delays
 from piec.lpi.problem import Check, Placement, Problem, Rung, Slot
 from piec.lpi.rungs import Draft, Rungs
 from piec.lpi.structure import Probe
@@ -100,6 +100,15 @@ def tabulate_rung(
     return Rung(level, label, norm, tuple(map(dump_scalar, functions)), tables, unknowns, recipe)
 
 
+def _stiff(rung: Rung) -> Rung:
+    """With no column fixed, so that each solve makes all the rows orthonormal.
+
+    The rates of high moments dwarf the slack, and the solver breaks down on such rows as they are.
+    """
+    tables = rung.tables
+    return replace(rung, tables=replace(tables, fixed=tables.fixed & False, fixed_rank=0))
+
+
 def drafts(
     pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
 ) -> Iterator[Draft]:
@@ -112,7 +121,8 @@ def drafts(
         if lpi.ansatz.has_tails:
             numbers = slack_numbers(lpi.ansatz, pie).map_scalars(lambda c: evaluate(c, probe.point))
         recipe = lpi.recipe() | ({} if step.usual else {"usual": False})
-        return tabulate_rung(lpi.program, step.level, step.label, norm, recipe, numbers)
+        rung = tabulate_rung(lpi.program, step.level, step.label, norm, recipe, numbers)
+        return _stiff(rung) if numbers and not only_delays(pie.system) else rung
 
     for number, (probe, step) in enumerate(climb(pie, analysis, level, progress, endless=True)):
         yield Draft(

@@ -45,7 +45,7 @@ class Approach:
         report: Callable[[Bracket], None] = lambda bracket: None,
     ) -> None:
         self._climber, self._point, self._solver, self._report = climber, point, solver, report
-        self.bracket = Bracket(self._attempt, self._margin, start[0], far, start[1])
+        self.bracket = Bracket(self._attempt, self._margin, start[0], far, start[1], lambda _: True)
         self._rung, self.far, self._sign = start[1].rung, far, copysign(1, far - start[0])
         #: The last value that is certified, and the later ones that await the exact check.
         self._sure, self._hoped = start, list[tuple[float, Attempt]]()

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import copysign, floor, log10, sqrt
+from operator import attrgetter
 
 from piec.queries.climb import Attempt
 
@@ -21,7 +22,7 @@ def short(value: float, slack: float) -> float:
 
 @dataclass
 class Bracket:
-    """`best` has a positive margin at `good`, and there was none at `bad`."""
+    """`best` is accepted at `good`, and nothing was at `bad`. Nothing else moves `good`."""
 
     #: None where there is nothing to judge.
     attempt: Callable[[float], Attempt | None]
@@ -30,6 +31,7 @@ class Bracket:
     good: float
     bad: float
     best: Attempt
+    accepts: Callable[[Attempt], bool] = field(default=attrgetter("roomy"))
     _margins: list[tuple[int, float, float]] = field(default_factory=list)
 
     def holds(self, value: float) -> bool:
@@ -40,7 +42,7 @@ class Bracket:
         if not self.holds(value):
             return False
         attempt = self.attempt(value)
-        if attempt is None or not (attempt.roomy or attempt.promising):
+        if attempt is None or not self.accepts(attempt):
             self.bad = value
             return False
         self.good, self.best = value, attempt
