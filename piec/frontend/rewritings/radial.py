@@ -131,7 +131,7 @@ def _is_at_centre(condition: Form, name: str, k: int, draft: Draft) -> bool:
 def weigh_equations(draft: Draft) -> None:
     """Make both sides of each equation along a radius hold the factor r^n."""
     for k, n in draft.measure.items():
-        for name in (name for name, axes in draft.states.items() if k in axes):
+        for name in (name for name, axes in draft.states.items() if k in axes and name not in draft.velocities):
             missing = n - _power(draft, name, k)
             if missing > 0:
                 weight, location = (
