@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -56,10 +58,54 @@ def test_an_import_that_points_up_is_found(line):
     assert upward(Path("runtime/module.py"), line)
 
 
+def module_name(path):
+    return ".".join(("piec", *path.with_suffix("").parts)).removesuffix(".__init__")
+
+
+def circles(sources):
+    """One circle among these modules, if there is any. Importing a folder does not count."""
+    graph = {}
+    for name, source in sources.items():
+        graph[name] = set()
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom):
+                members = [f"{node.module}.{alias.name}" for alias in node.names]
+                graph[name] |= {m if m in sources else node.module for m in members}
+            elif isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+        graph[name] -= {"piec", name}
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert circles({module_name(path): (ROOT / path).read_bytes() for path in SOURCES}) == []
+
+
+def test_a_circle_is_found_at_any_depth():
+    assert circles(
+        {"piec.a.b.c": "from piec.a import d", "piec.a.d": "def f():\n import piec.a.b.c"}
+    )
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(path.parent for path in SOURCES if path.name != "__init__.py")
+    assert {str(folder): n for folder, n in counts.items() if n > 22} == {}
+
+
+def test_no_name_stands_for_two_classes():
+    trees = (ast.parse((ROOT / path).read_bytes()) for path in SOURCES)
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, n in names.items() if n > 1 and name[0] != "_"] == []
+
+
 def test_the_lower_layers_load_nothing_heavy():
-    # The solver adapters load their solver, and are themselves loaded on use.
-    light = [p for p in SOURCES if p.parts[0] in ("pie", "proof", "runtime") and len(p.parts) == 2]
-    modules = ["piec." + ".".join(path.with_suffix("").parts) for path in light]
+    # The adapter loads its solver, and is itself loaded on use.
+    light = [p for p in SOURCES if layer(p.parts[0].removesuffix(".py")) <= layer("runtime")]
+    modules = [module_name(path) for path in light if path.stem != "cvxpy"]
     code = f"import sys, piec.driver, {', '.join(modules)}; print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert HEAVY & set(run.stdout.split()) == set()

@@ -97,7 +97,11 @@ def _prepared(system: System, ranges: Ranges) -> tuple[System, Net]:
     refused = []
     if stretches(system, ranges):
         ends = (end for axis in system.axes for end in (axis.low, axis.high))
-        refused = [("sets a length on which a gain depends", end) for end in ends if system.inputs]
+        refused = [
+            ("sets a length on which a gain, a piece or a radius depends", end)
+            for end in ends
+            if system.inputs or system.charts or any(system.measure)
+        ]
         system = _on_fixed_domain(system, ranges)
     for why, scalar in (*refused, *_fixed_scalars(system)):
         for k in varying(scalar, ranges):

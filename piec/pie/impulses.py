@@ -123,7 +123,7 @@ def impulses(system: System) -> tuple[Operator, ...]:
             raise SpecError(message, output.location)
     for condition in system.conditions:
         if any(term.source >= states for term in condition.terms):
-            message = "h2 needs disturbances that enter the equations, not a boundary; use hinf"
+            message = "h2 needs linear conditions, and disturbances in the equations only; use hinf"
             raise SpecError(message, condition.location)
     for argument in (a for term in system.nonlinearities for a in term.arguments):
         if any(term.source >= system.first_input for term in argument.terms):

@@ -71,7 +71,8 @@ class Field:
     name: str
     axes: Component
     orders: tuple[int, ...]
-    #: Why piec added it: "velocity", "past" (a delay line) or "end" (a moving boundary value).
+    #: Why piec added it: "velocity", "past" (a delay line), "memory" (a fading integral)
+    #: or "end" (a moving boundary value).
     added: str = field(default="", compare=False)
 
 

@@ -25,6 +25,7 @@ from piec.pie.impulses import admits_impulses, impulses
 from piec.pie.norms import gram_measure, norm_bounds, norm_name
 from piec.pie.polynomials import as_rows
 from piec.pie.system import System
+from piec.pie.unseen import damped_like, undamped
 from piec.proof.exact import Matrix, is_semidefinite, is_zero
 from piec.proof.identities import Product, Unknown, identities, images_of, squares
 from piec.proof.layout import Leaf, Split, leaves
@@ -163,6 +164,12 @@ def _leaf_claim(system: System, ranges: Ranges, rule: Rule, leaf: Leaf) -> Claim
     require(count == len(leaf.slack), "there is not one slack for each corner of the box")
     systems, norm, constants = list(corners(system, ranges)), leaf.ansatz.norm, leaf.constants
     first, matrices = systems[0], unknowns(leaf)
+    require(
+        rule.definite or not any(not m.terms for m in first.masses) or len(systems) == 1,
+        "a witness meets a constraint for one value of the parameters only",
+    )
+    relative = rule.definite and not rule.local
+    require(relative or not stretches(system, ranges), "this claim needs a fixed domain")
     for guard in system_guards(first):
         require(evaluate(guard.value, ()) > 0, f"{guard.name} is not positive")
     names = [field.name for field in first.fields] + [name for name, _ in first.outputs]
@@ -182,8 +189,6 @@ def _leaf_claim(system: System, ranges: Ranges, rule: Rule, leaf: Leaf) -> Claim
     for terms in identities(systems, rule, leaf.ansatz, constants, multipliers):
         holds = is_zero((multiplied(term, matrices) for term in terms), len(first.axes))
         require(holds, "the Lyapunov identity does not hold for this system")
-    relative = rule.definite and not rule.local
-    require(relative or not stretches(system, ranges), "this claim needs a fixed domain")
     return rule.conclude(_Evidence(first, leaf, norm_spread(system, ranges, norm)))
 
 
@@ -191,6 +196,9 @@ def derive(system: System, ranges: Ranges, analysis: str, proof: Leaf | Split) -
     """The claim that a proof supports. Raises `ProofError` if it supports none."""
     rule = RULES[analysis]
     try:
+        if system.damping:
+            harmless = damped_like(undamped(system), system) == system
+            require(harmless, "the added damping acts on more than the modes that no output sees")
         parts = list(leaves(proof, ranges))
         require(len({leaf.ansatz.norm for leaf, _ in parts}) == 1, "the leaves differ in norm")
         return rule.weakest([_leaf_claim(system, box, rule, leaf) for leaf, box in parts])

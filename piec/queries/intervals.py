@@ -26,6 +26,7 @@ from piec.proof.certificate import Certificate, subject
 from piec.proof.layout import Leaf, Split
 from piec.queries.climb import Attempt, Climber
 from piec.queries.engine import Engine
+from piec.queries.proving.proofs import decaying
 from piec.queries.result import Result
 from piec.queries.rounding import rounded
 from piec.queries.values import Point, exactly, number
@@ -155,7 +156,8 @@ class IntervalResult(Result):
     def _certify(self) -> Certificate:
         def convert(tree: _Box | _Halves) -> Leaf | Split:
             if isinstance(tree, _Box):
-                return rounded(self._module, tree.ladder, tree.attempt, tree.ranges)
+                attempt = decaying(self._module, tree.ladder, tree.attempt, self._solver)
+                return rounded(self._module, tree.ladder, attempt, tree.ranges)
             return Split(tree.parameter, tree.at, convert(tree.below), convert(tree.above))
 
         system = self._module.problem.system

@@ -7,6 +7,7 @@ from math import comb, pi, prod
 
 import evolving
 import pytest
+import sympy
 from commands import HEAT, ROD, run  # noqa: F401
 from flint import fmpq
 from hypothesis import given
@@ -16,7 +17,7 @@ from sympy import Integral
 import piec
 from piec import Certificate, InputError, Model, ProofError
 from piec.algebra.scalars import evaluate, parameter
-from piec.pie.corners import controls
+from piec.pie.bernstein import Net, bounds, net_of
 from piec.proof.layout import Split
 
 
@@ -92,10 +93,8 @@ def test_the_worst_gain_and_rate_of_a_box_are_bounded():
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        ("L", "sets an end of the domain"),
-        ("m", "stands in a denominator"),
+        ("L", "sets a length on which a gain"),
         ("k", "enters a boundary condition"),
-        ("tau", "sets a delay"),
         ("b", "multiplies a disturbance"),
         ("c", "enters an output"),
     ],
@@ -129,7 +128,66 @@ def test_the_control_points_average_to_the_polynomial(weights, a, b):
             comb(n, j) * s**j * (1 - s) ** (n - j)
             for n, j, s in zip(orders, index, shares, strict=True)
         )
-        for rule, index in zip(controls(ranges, orders), indices, strict=True)
+        for rule, index in zip(Net(ranges, orders).controls(), indices, strict=True)
     )
     point = [low + s * (high - low) for (low, high), s in zip(ranges, shares, strict=True)]
     assert total == evaluate(polynomial, point)
+
+
+@given(st.lists(st.integers(-9, 9), min_size=3, max_size=3), st.integers(0, 7))
+def test_rational_control_points_average_to_the_function(c, a):
+    p, ranges, s = parameter(0), [(fmpq(1, 2), fmpq(4))], fmpq(a, 7)
+    function = c[0] / p**2 + c[1] * p / (1 + p) + c[2]
+    net, value = net_of([function], ranges), evaluate(function, [fmpq(1, 2) + s * fmpq(7, 2)])
+    (n,) = net.degrees
+    shares = [w * comb(n, j) * s**j * (1 - s) ** (n - j) for j, w in enumerate(net.weights())]
+    total = sum(share * rule(function) for share, rule in zip(shares, net.controls(), strict=True))
+    assert total / sum(shares) == value
+    low, high = bounds(function, ranges)
+    assert low <= value <= high
+
+
+def test_every_delay_up_to_the_limit(tmp_path):
+    package = piec.compile(evolving.delay())
+    package.solve(r=(0.1, 1.5)).prove().save(tmp_path / "c.json")
+    certificate = Certificate.load(tmp_path / "c.json")
+    certificate.check()
+    assert "every r from 0.1 to 1.5" in certificate.statement()
+    assert not package.solve(r=(0.1, 1.571)).certified
+    with pytest.raises(InputError, match="must be positive"):
+        package.solve(r=(-1, 1))
+
+
+def test_a_denominator_may_have_an_interval_without_its_zero():
+    assert everywhere().solve(k=1, m=(1, 2), tau=(1, 2)).prove().parameters["m"] == (1, 2)
+    with pytest.raises(InputError, match="denominator"):
+        everywhere().solve(k=1, m=(-1, 2))
+
+
+def rod_of_length(length=None):
+    """u_t = u_xx + u beside X' = -X, with u(0) = u_x(L) = 0: stable exactly for L < pi / 2."""
+    model = Model()
+    L = model.parameter("L", default=1) if length is None else length
+    t, x = model.time, model.space("x", 0, L)
+    u, X = model.state("u", x), model.state("X")
+    model.equation(u.diff(t), u.diff(x, 2) + u)
+    model.equation(X.diff(t), -X)
+    model.boundary(u.subs(x, 0), 0)
+    model.boundary(u.diff(x).subs(x, L), 0)
+    return piec.compile(model, level=0)
+
+
+def test_every_length_up_to_the_limit():
+    package = rod_of_length()
+    claim = package.solve(L=(0.5, 1.5)).prove().claim
+    assert 0 < float(claim.rate) <= (pi / 3) ** 2 - 1
+    # One V weighs u against X differently in the norms of the shortest and the longest rod.
+    assert float(claim.K) ** 2 >= 3
+    assert not package.solve(L=(0.5, 1.571)).certified
+
+
+def test_an_irrational_length_is_proved_for_its_true_value():
+    certificate = rod_of_length(sympy.pi / 3).solve().prove()
+    ((low, high),) = certificate.parameters.values()
+    assert low < Fraction(str(sympy.pi.evalf(40))) < high < low + Fraction(1, 10**12)
+    assert "which holds pi itself" in certificate.statement()
