@@ -53,7 +53,7 @@ def test_imports_point_one_way():
     assert {path: names for path, names in found.items() if names} == {}
 
 
-@pytest.mark.parametrize("line", ["from piec import lpi", "def f():\n    import piec.driver"])
+@pytest.mark.parametrize("line", ["from piec import codegen", "def f():\n    import piec.driver"])
 def test_an_import_that_points_up_is_found(line):
     assert upward(Path("runtime/module.py"), line)
 
@@ -103,9 +103,9 @@ def test_no_name_stands_for_two_classes():
 
 
 def test_the_lower_layers_load_nothing_heavy():
-    # The adapter loads its solver, and is itself loaded on use.
+    # These two load their library, and are themselves loaded on use.
     light = [p for p in SOURCES if layer(p.parts[0].removesuffix(".py")) <= layer("runtime")]
-    modules = [module_name(path) for path in light if path.stem != "cvxpy"]
+    modules = [module_name(path) for path in light if path.stem not in ("cvxpy", "page")]
     code = f"import sys, piec.driver, {', '.join(modules)}; print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert HEAVY & set(run.stdout.split()) == set()

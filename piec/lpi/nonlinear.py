@@ -6,6 +6,7 @@ A wrong choice here can lose a certificate, but never forge one.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from piec.algebra.scalars import Scalar
 from piec.facts.derive import facts
@@ -13,7 +14,8 @@ from piec.facts.multipliers import Multiplier
 from piec.facts.quadratic import Fact
 from piec.pie.atoms import Ansatz, Atom, Block
 from piec.pie.convert import Pie
-from piec.pie.system import System, Term
+from piec.pie.expressions import apply
+from piec.pie.system import Expression, System, Term
 
 
 def useful_facts(pie: Pie, observed: bool, radius: Scalar | None) -> dict[str, Fact]:
@@ -96,9 +98,29 @@ def _level(system: System, lyapunov: list[Block] | tuple[Block, ...]) -> int:
     return own + (max(degree - sum(system.measure), 0) + 1) // 2
 
 
-def multipliers(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Iterator[Multiplier]:
-    level = _level(system, ansatz.lyapunov) if known else 0
+def _is_held(pie: Pie, ansatz: Ansatz, side: Expression) -> bool:
+    """Whether the boundary values of states in it are zero, or the slack has some at their ends."""
+    ends = {
+        (a.field, k, s.kind) for b in ansatz.slack for a in b.atoms for k, s in enumerate(a.steps)
+    }
+    missing = tuple(
+        term
+        for term in side.terms
+        if term.source < len(pie.rates)
+        if any(
+            f.action in ("low", "high") and (term.source, k, f.action) not in ends
+            for k, f in enumerate(term.factors)
+        )
+    )
+    return apply(replace(side, terms=missing), pie.system.axes, pie.padded).is_zero()
+
+
+def multipliers(pie: Pie, ansatz: Ansatz, known: Mapping[str, Fact]) -> Iterator[Multiplier]:
+    """None for a fact that the slack cannot hold, since it could only be zero."""
+    level = _level(pie.system, ansatz.lyapunov) if known else 0
     for name, fact in known.items():
+        if not all(_is_held(pie, ansatz, side) for pair in fact.pairs for side in pair):
+            continue
         degree = level * bool(fact.axes)
         yield Multiplier(name, 2 * degree if fact.equality else degree)
         if degree and not fact.equality:

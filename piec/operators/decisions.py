@@ -3,39 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any, NoReturn
+from typing import Any
 
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Scalar
 from piec.algebra.tensors import collect
 from piec.errors import OperatorError
 from piec.ir.nodes import Decision, Node, Variable, constant, total
+from piec.operators.constraint import GIVEN, PICK, Constraint, inequality
 from piec.operators.domain import Domain, Space
 from piec.operators.pi import PI, is_scalar
 
-__all__ = ["Affine", "Constraint", "OperatorExpression", "ScalarExpression", "block"]
-
-#: The names in the IR of a user's operator, and of one that only picks components.
-GIVEN, PICK = "K", "E"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Constraint:
-    """`difference` is zero, or else self-adjoint and positive semidefinite."""
-
-    difference: Node
-    equality: bool
-
-    def __repr__(self) -> str:
-        return f"<an {'equation' if self.equality else 'inequality'} for lpi.require>"
-
-    def __bool__(self) -> NoReturn:
-        raise OperatorError(
-            "a constraint is neither true nor false; give it to lpi.require, and write "
-            "a <= b <= c as two"
-        )
+__all__ = [
+    "GIVEN",
+    "PICK",
+    "Affine",
+    "Constraint",
+    "OperatorExpression",
+    "ScalarExpression",
+    "block",
+]
 
 
 class Affine:
@@ -90,10 +78,7 @@ class Affine:
 
 def _inequality(difference: Affine) -> Constraint:
     operator = difference._operator()
-    if operator.target != operator.source:
-        spaces = f"{operator.source} to {operator.target}"
-        raise OperatorError(f"an inequality needs a map from a space to itself, not {spaces}")
-    return Constraint(operator._node, False)
+    return inequality(operator._node, operator.source, operator.target)
 
 
 class ScalarExpression(Affine):

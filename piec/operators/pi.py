@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 
@@ -13,12 +13,11 @@ from piec.algebra.operator import Operator, Position
 from piec.algebra.tensors import Tensor
 from piec.errors import OperatorError
 from piec.frontend.location import shorten
+from piec.ir.nodes import constant
 from piec.limits import MAX_ORDER, require
 from piec.operators import functions, kernels, printing
+from piec.operators.constraint import GIVEN, PICK, inequality
 from piec.operators.domain import Domain, Space
-
-if TYPE_CHECKING:
-    from piec.operators.decisions import Constraint
 
 __all__ = ["PI"]
 
@@ -167,16 +166,23 @@ class PI:
     def __hash__(self) -> int:
         return hash((self.target, self.source))
 
-    def __ge__(self, other: Any) -> Constraint:
+    def _compared(self, other: Any, sign: int) -> Any:
+        """An expression in variables makes the constraint itself."""
+        node = constant(self._core, GIVEN) * sign
+        if isinstance(other, PI):
+            node -= constant(other._core, GIVEN) * sign
+        elif not is_scalar(other):
+            return NotImplemented
+        elif value := self.domain._read(other):
+            node -= constant(PI.identity(self.target)._core, PICK) * (value * sign)
+        return inequality(node, self.source, self.target)
+
+    def __ge__(self, other: Any) -> Any:
         """A constraint for an `LPI`."""
-        from piec.operators.decisions import known
+        return self._compared(other, 1)
 
-        return known(self).__ge__(other)
-
-    def __le__(self, other: Any) -> Constraint:
-        from piec.operators.decisions import known
-
-        return known(self).__le__(other)
+    def __le__(self, other: Any) -> Any:
+        return self._compared(other, -1)
 
     def adjoint(self) -> PI:
         """P*, with <v, P u> = <P* v, u>."""

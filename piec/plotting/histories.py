@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from piec.plotting.figures import FilePath, Panel, curves, label, surface, tile
 from piec.sdp.tables import Floats
-from piec.spectral.fields import Solution
+from piec.spectral.fields import Evolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,8 +23,8 @@ _MOST, _POINTS, _TIMES = 8, 161, 1000
 
 def draw(
     times: Floats,
-    states: Sequence[Solution],
-    outputs: Sequence[Solution],
+    states: Sequence[Evolution],
+    outputs: Sequence[Evolution],
     norm: tuple[str, Floats, Floats | None],
     path: FilePath | None,
 ) -> Figure | None:
@@ -34,7 +34,7 @@ def draw(
     return tile(path, [*panels, *shown, partial(_norm, times, *norm)])
 
 
-def columns(solution: Solution) -> list[tuple[str, Floats]]:
+def columns(solution: Evolution) -> list[tuple[str, Floats]]:
     """A solution as named real numbers at each time: a field by its norm."""
     if solution.axes:
         return [(f"norm({solution.name})", solution.norms())]
@@ -44,7 +44,7 @@ def columns(solution: Solution) -> list[tuple[str, Floats]]:
     return [(solution.name, values)]
 
 
-def plane(state: Solution, when: str, axes: Axes) -> None:
+def plane(state: Evolution, when: str, axes: Axes) -> None:
     """A field at one time. With a third variable, the plane across it where it is largest."""
     names, sizes = state.variables, [_POINTS, _POINTS, *[9] * (len(state.axes) - 2)]
     grid = [np.linspace(*ends, n) for ends, n in zip(state.intervals, sizes, strict=True)]
@@ -55,11 +55,11 @@ def plane(state: Solution, when: str, axes: Axes) -> None:
     label(axes, names[0], names[1], f"{name}{when}{cut}")
 
 
-def _real(state: Solution, values: NDArray[Any]) -> tuple[str, Floats]:
+def _real(state: Evolution, values: NDArray[Any]) -> tuple[str, Floats]:
     return f"re({state.name})" if state.is_complex else state.name, values.real
 
 
-def _states(times: Floats, states: Sequence[Solution]) -> Iterator[Panel]:
+def _states(times: Floats, states: Sequence[Evolution]) -> Iterator[Panel]:
     if numbers := [state for state in states if not state.axes]:
         yield partial(_curves, times, numbers, "ODE states")
     for state in states:
@@ -70,13 +70,13 @@ def _states(times: Floats, states: Sequence[Solution]) -> Iterator[Panel]:
                 yield partial(plane, state.at([k]), f" at t = {times[k]:.3g}")
 
 
-def _curves(times: Floats, solutions: Sequence[Solution], kind: str, axes: Axes) -> None:
+def _curves(times: Floats, solutions: Sequence[Evolution], kind: str, axes: Axes) -> None:
     named = [(name, times, values) for part in solutions for name, values in columns(part)]
     curves(axes, named)
     label(axes, "t", named[0][0] if len(named) == 1 else kind)
 
 
-def _history(times: Floats, state: Solution, axes: Axes) -> None:
+def _history(times: Floats, state: Evolution, axes: Axes) -> None:
     at = range(0, len(times), 1 + len(times) // _TIMES)
     x = np.linspace(*state.intervals[0], 3 * _POINTS)
     name, values = _real(state, state.at(at).values(x))

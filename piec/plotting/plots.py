@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
     from piec.proof.certificate import Certificate
 
-__all__ = ["Answer", "check", "lyapunov", "sweep"]
+__all__ = ["Drawable", "check", "lyapunov", "sweep"]
 
 
-class Answer(Protocol):
+class Drawable(Protocol):
     """What a picture reads of a result."""
 
     @property
@@ -41,7 +41,7 @@ class Answer(Protocol):
     def prove(self) -> Certificate: ...
 
 
-def lyapunov(result: Answer, path: FilePath | None = None) -> Figure | None:
+def lyapunov(result: Drawable, path: FilePath | None = None) -> Figure | None:
     """The largest parts of the operator P in V = <d, P d>."""
     check(path)
     if not result.certified:

@@ -19,7 +19,7 @@ from piec.pie.unseen import undamped
 from piec.plotting import figures
 from piec.plotting.figures import COLOURS, FilePath, Panel, check, label, render, tile
 from piec.plotting.histories import plane
-from piec.spectral.fields import Solution
+from piec.spectral.fields import Evolution
 from piec.spectral.plant import Values
 from piec.spectral.response import Response
 from piec.spectral.shapes import mode_shape
@@ -87,7 +87,7 @@ def mode(system: System, values: Values, path: FilePath | None = None) -> Figure
     return tile(path, panels[:_PANELS], f"the mode of the estimated eigenvalue {eigenvalue:.4g}")
 
 
-def _motion(states: Sequence[Solution], eigenvalue: complex, axes: Axes) -> None:
+def _motion(states: Sequence[Evolution], eigenvalue: complex, axes: Axes) -> None:
     """ODE states over two periods, or three time constants."""
     span = min(4 * np.pi / (abs(eigenvalue.imag) or 1e-300), 3 / (abs(eigenvalue.real) or 1e-300))
     t = np.linspace(0, span if eigenvalue else 1.0, 401)
@@ -97,7 +97,7 @@ def _motion(states: Sequence[Solution], eigenvalue: complex, axes: Axes) -> None
     label(axes, "t", states[0].name if len(states) == 1 else "ODE states")
 
 
-def _profile(state: Solution, turning: bool, axes: Axes) -> None:
+def _profile(state: Evolution, turning: bool, axes: Axes) -> None:
     x = np.linspace(*state.intervals[0], 401)
     now, later = state.values(x)
     named = [("at one time", x, now.real)]

@@ -20,7 +20,7 @@ from piec.spectral.fields import norms, place, rooted
 from piec.spectral.legendre import Point, resized, slices
 from piec.spectral.plant import Plant
 from piec.spectral.statespace import StateSpace
-from piec.spectral.terms import Terms, is_linear, varies_in_time
+from piec.spectral.terms import SampledTerms, is_linear, varies_in_time
 
 #: The relative error at which refinement stops: of exact steps, and of numerical ones.
 _ACCURATE, _ENOUGH = 1e-8, 1e-6
@@ -94,7 +94,7 @@ class Task:
 
     def _integrated(self, model: StateSpace, expected: float) -> tuple[Floats, Floats, int]:
         """z and (n, w) at the times, and how often the terms n were evaluated."""
-        terms = Terms(self.plant.system, model)
+        terms = SampledTerms(self.plant.system, model)
         profiles, until = self._profiles(model)[terms.size :], self.times[-1]
         flow = Flow(model, terms, lambda t: profiles @ self.forcing.at(t / until))
         start = np.zeros(len(model.A))

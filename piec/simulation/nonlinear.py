@@ -11,7 +11,7 @@ from piec.errors import InputError
 from piec.limits import require
 from piec.sdp.tables import Floats
 from piec.spectral.statespace import StateSpace
-from piec.spectral.terms import Terms
+from piec.spectral.terms import SampledTerms
 
 #: An entry of z below this share of the solution's size is held to an absolute error.
 _SMALL = 1e-2
@@ -24,7 +24,7 @@ _STEPS = 128
 @dataclass(eq=False)
 class Flow:
     model: StateSpace
-    terms: Terms
+    terms: SampledTerms
     #: The disturbances w at a time.
     disturbances: Callable[[float], Floats]
     evaluations: int = 0

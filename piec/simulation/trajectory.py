@@ -25,7 +25,7 @@ from piec.plotting.plots import Answer
 from piec.sdp.tables import Floats
 from piec.simulation.signals import entries
 from piec.spectral import fields
-from piec.spectral.fields import Solution
+from piec.spectral.fields import Evolution
 from piec.spectral.legendre import Point, derivative
 from piec.spectral.plant import unforced
 
@@ -123,14 +123,14 @@ class Trajectory:
         return histories.draw(self.times, states, outputs, (name, norms, envelope), path)
 
     @cached_property
-    def _states(self) -> dict[str, Solution]:
+    def _states(self) -> dict[str, Evolution]:
         return fields.states(self._system, self._point, self._series)
 
     @cached_property
-    def _outputs(self) -> dict[str, Solution]:
+    def _outputs(self) -> dict[str, Evolution]:
         return fields.outputs(self._system, self._point, self._output_series)
 
-    def _named(self, name: str) -> list[Solution]:
+    def _named(self, name: str) -> list[Evolution]:
         known = self._states | {k: z for k, z in self._outputs.items() if k not in self._states}
         return [known[entry] for entry in entries(list(known), name, "state")]
 

@@ -26,7 +26,7 @@ _HIGH = 1e6
 _WINDOWS, _TURNS, _SAMPLES = 24, 8, 32
 
 
-class Line(NamedTuple):
+class Echo(NamedTuple):
     """u_t = speed u_x + rate u, along an axis of this length."""
 
     speed: float
@@ -77,7 +77,7 @@ class Echoes:
             )
         return float(grid[strong].max(initial=0.0) / slow)
 
-    def _line(self, i: int) -> Line | None:
+    def _line(self, i: int) -> Echo | None:
         system, (k,) = self._system, self._system.states[i].axes
         mass = system.masses[i].terms if system.masses else None
         if mass is not None and [(t.source, set(t.factors)) for t in mass] != [(i, {Factor()})]:
@@ -91,7 +91,7 @@ class Echoes:
         rate, speed = np.array([*sums.values()]) / (
             number(mass[0].coefficient, self._point) if mass else 1
         )
-        return Line(speed, rate, self._box[k][1] - self._box[k][0]) if speed else None
+        return Echo(speed, rate, self._box[k][1] - self._box[k][0]) if speed else None
 
     def _is_inflow(self, condition: Expression) -> bool:
         sources = {term.source for term in condition.terms}

@@ -21,7 +21,7 @@ _SLACK = 1e-6
 _UNBALANCED = 7
 
 
-class Weighted(NamedTuple):
+class EnergyTerm(NamedTuple):
     """The term int weight (d^orders u)^2 on the unit box; the weight is given at Gauss nodes."""
 
     field: int
@@ -101,7 +101,7 @@ def _balance(system: System, point: Point, weights: Floats) -> Floats:
     return np.asarray(np.exp2(np.round(powers)), dtype=float)
 
 
-def energy(system: System, point: Point, shapes: Sequence[Shape]) -> list[Weighted]:
+def energy(system: System, point: Point, shapes: Sequence[Shape]) -> list[EnergyTerm]:
     """The squared L2 norm of each state, but the strain energy of a displacement."""
     terms = []
     for i, state in enumerate(system.states):
@@ -110,7 +110,7 @@ def energy(system: System, point: Point, shapes: Sequence[Shape]) -> list[Weight
         weights[(0,) * len(system.axes)] = np.array(_SLACK * largest or 1.0)
         box = place(system, point, state.name).extent
         volume = prod(abs(box[k][1] - box[k][0]) for k in state.axes)
-        terms += [Weighted(i, orders, a * volume) for orders, a in weights.items()]
+        terms += [EnergyTerm(i, orders, a * volume) for orders, a in weights.items()]
     sizes = np.zeros(len(shapes))
     for term in terms:
         sizes[term.field] = max(sizes[term.field], term.weight.max())

@@ -69,7 +69,7 @@ def norms(series: Floats, axes: Component, extent: Extent, measure: Shape) -> Fl
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Evolution:
     """One of the user's states or outputs, at some times."""
 
     name: str
@@ -91,7 +91,7 @@ class Solution:
     def is_complex(self) -> bool:
         return any(at.imaginary for at, _ in self.parts)
 
-    def at(self, steps: Sequence[int]) -> Solution:
+    def at(self, steps: Sequence[int]) -> Evolution:
         return replace(self, parts=[(at, series[list(steps)]) for at, series in self.parts])
 
     def norms(self) -> Floats:
@@ -130,12 +130,12 @@ class Solution:
         return points
 
 
-def states(system: System, point: Point, series: Sequence[Floats]) -> dict[str, Solution]:
+def states(system: System, point: Point, series: Sequence[Floats]) -> dict[str, Evolution]:
     """From the coefficients [time, *shape] of each state of the standard form."""
     return _gathered(system, point, [(s.name, s.axes) for s in system.states], series)
 
 
-def outputs(system: System, point: Point, series: Sequence[Floats]) -> dict[str, Solution]:
+def outputs(system: System, point: Point, series: Sequence[Floats]) -> dict[str, Evolution]:
     return _gathered(system, point, [(name, z.axes) for name, z in system.outputs], series)
 
 
@@ -147,10 +147,10 @@ def declared(system: System, point: Point) -> list[str]:
 
 def _gathered(
     system: System, point: Point, parts: Sequence[tuple[str, Component]], series: Sequence[Floats]
-) -> dict[str, Solution]:
-    found: dict[str, Solution] = {}
+) -> dict[str, Evolution]:
+    found: dict[str, Evolution] = {}
     for (part, axes), coefficients in zip(parts, series, strict=True):
         at = place(system, point, part)
         earlier = found[at.name].parts if at.name in found else []
-        found[at.name] = Solution(at.name, system, axes, [*earlier, (at, coefficients)])
+        found[at.name] = Evolution(at.name, system, axes, [*earlier, (at, coefficients)])
     return found

@@ -19,7 +19,7 @@ from scipy.linalg import qr, solve_triangular
 from piec.algebra.operator import Operator
 from piec.pie.convert import Pie
 from piec.sdp.tables import Floats
-from piec.spectral.energy import Weighted, energy
+from piec.spectral.energy import EnergyTerm, energy
 from piec.spectral.frames import Frame, constrained, unit_mass
 from piec.spectral.legendre import Matrix, Point, Shape, leading, slices
 
@@ -115,7 +115,7 @@ class Galerkin:
         signs = [-1.0 if shares[rows].sum() < 0 else 1.0 for rows in slices(self.target)]
         return np.repeat(signs, [prod(shape) for shape in self.target])
 
-    def _orthonormal(self, whole: Floats, terms: Sequence[Weighted]) -> tuple[Floats, Floats]:
+    def _orthonormal(self, whole: Floats, terms: Sequence[EnergyTerm]) -> tuple[Floats, Floats]:
         """With the energy |W u|^2 and W T = Q R, test = Q' W and trial = R^-1."""
         T = whole[:, self.free]
         rows, size = slices(self.target), T.shape[1]

@@ -17,7 +17,7 @@ from piec.sdp.tables import Floats
 from piec.spectral.galerkin import unknowns
 from piec.spectral.legendre import Point
 from piec.spectral.statespace import Discretisation, StateSpace
-from piec.spectral.terms import Terms, opened
+from piec.spectral.terms import SampledTerms, opened
 
 Values: TypeAlias = "Sequence[float] | Floats"
 
@@ -76,7 +76,9 @@ class Plant:
     def model(self, point: Point, resolution: int, tau: bool = False) -> StateSpace:
         """Linearised at zero, with any coefficient that varies in time frozen at the time 0."""
         model = self.open_model(point, resolution, tau)
-        return Terms(self.system, model).linearised() if self.system.nonlinearities else model
+        return (
+            SampledTerms(self.system, model).linearised() if self.system.nonlinearities else model
+        )
 
     def open_model(self, point: Point, resolution: int, tau: bool = False) -> StateSpace:
         """With the nonlinear terms as its first inputs, and their arguments as its last outputs."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from piec.pie.system import System
 from piec.spectral import fields
-from piec.spectral.fields import Solution
+from piec.spectral.fields import Evolution
 from piec.spectral.legendre import Point, slices
 from piec.spectral.modes import Complexes
 from piec.spectral.plant import Plant, Values, unforced
@@ -39,7 +39,7 @@ def mirrored(plant: Plant, point: Point, resolution: int, upper: Complexes) -> C
     return np.compress(kept, both)
 
 
-def mode_shape(system: System, values: Values, eigenvalue: complex, least: int) -> list[Solution]:
+def mode_shape(system: System, values: Values, eigenvalue: complex, least: int) -> list[Evolution]:
     """The declared states of the mode, at its largest and a quarter of a period later.
 
     The resolution is at `least` the one given. The largest value is 1 at the first time.

@@ -80,7 +80,7 @@ class _Term:
         return np.hstack([np.zeros((len(self._projection), 0)), *blocks])
 
 
-class Terms:
+class SampledTerms:
     """n as a function of the time and of the open model's outputs y."""
 
     def __init__(self, system: System, model: StateSpace) -> None:

@@ -80,7 +80,7 @@ def compiled(name):
 def test_proved_just_inside_the_limit_and_not_certified_past_it(name):
     limit = LIMITS[name][2]
     assert compiled(name).solve(r=limit * 0.999).prove().claim.rate > 0
-    assert not compiled(name).solve(r=limit * 1.000001).certified
+    assert not compiled(name).solve(r=limit * 1.000001, time=2).certified
 
 
 def test_a_coefficient_that_varies_in_time_counts_at_its_worst():

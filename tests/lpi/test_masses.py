@@ -67,7 +67,7 @@ def round_body(n, radius=1):
 def test_limits_from_both_sides(model, limit):
     package = piec.compile(model())
     assert package.solve(r=limit * 0.999).prove().claim.rate > 0
-    assert not package.solve(r=limit * 1.000001).certified
+    assert not package.solve(r=limit * 1.000001, time=2).certified
 
 
 def test_the_rate_feels_the_mass():
@@ -81,7 +81,7 @@ def test_the_gain_of_a_ball_is_in_the_physical_norm(radius):
     gain = sqrt(2 * radius**7 / 945)
     assert (
         gain
-        <= float(piec.compile(round_body(2, radius), "hinf").solve().prove().claim.bound)
+        <= float(piec.compile(round_body(2, radius), "hinf", 2).solve().prove().claim.bound)
         < 1.001 * gain
     )
 
@@ -90,7 +90,9 @@ def test_the_h2_norm_of_a_disk():
     """The modes of the function 1 have the squared norms 2 / j^2, and decay at j^2."""
     norm = sqrt(sum(1 / jn_zeros(0, 200) ** 4))
     assert (
-        norm <= float(piec.compile(round_body(1), "h2").solve().prove().claim.bound) < 1.01 * norm
+        norm
+        <= float(piec.compile(round_body(1), "h2", 2).solve().prove().claim.bound)
+        < 1.01 * norm
     )
 
 
