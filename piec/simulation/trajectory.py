@@ -21,7 +21,7 @@ from piec.pie.system import System
 from piec.pie.unseen import undamped
 from piec.plotting import histories
 from piec.plotting.figures import FilePath
-from piec.plotting.plots import Answer
+from piec.plotting.plots import Drawable
 from piec.sdp.tables import Floats
 from piec.simulation.signals import entries
 from piec.spectral import fields
@@ -107,7 +107,7 @@ class Trajectory:
         )
         write_csv(path, header, np.transpose(columns).tolist())
 
-    def plot(self, path: FilePath | None = None, result: Answer | None = None) -> Figure | None:
+    def plot(self, path: FilePath | None = None, result: Drawable | None = None) -> Figure | None:
         """Draw the solution and its norm, under the envelope of `result` if that certifies one.
 
         With no `path`, return the figure.
@@ -144,7 +144,7 @@ class Trajectory:
         for solution in (*self._states.values(), *self._outputs.values()):
             yield from histories.columns(solution)
 
-    def _require_same(self, result: Answer) -> None:
+    def _require_same(self, result: Drawable) -> None:
         """An envelope from another system, or from other values, would bound nothing here."""
         values, pairs = result.parameters, zip(self._system.parameters, self._point, strict=True)
         for name, value in ((p.name, float(v)) for p, v in pairs if p.name in values):
