@@ -84,6 +84,18 @@ def _slack(leaf: Json, weights: Sequence[Number], u: Atoms) -> Number:
     return sum(weight * value for weight, value in zip(weights, values, strict=True))
 
 
+def _lift_rows(system: Json, norm: Json) -> list[Json]:
+    """The states; and beside a mass, the norm's derivatives of those whose equation has none."""
+
+    def is_displacement(i: int) -> bool:
+        terms = [*system["masses"][i]["terms"], *system["dynamics"][i]["terms"]]
+        return not any(factor[1] for term in terms for factor in term["factors"])
+
+    parts = [[i, *[0] * len(u["orders"])] for i, u in enumerate(system["states"])]
+    parts += [p for p in norm if "masses" in system and any(p[1:]) and is_displacement(p[0])]
+    return [[i, *(["derivative", n, 0] for n in orders)] for i, *orders in parts]
+
+
 def _test_identities(system: Json, leaf: Json, box: Ends) -> None:
     numbers, basis = Residues(), leaf["basis"]
     constants = {name: numbers.number(c) for name, c in leaf["constants"].items()}
@@ -98,10 +110,11 @@ def _test_identities(system: Json, leaf: Json, box: Ends) -> None:
     shift = constants.get("shift", 0) - constants.get("growth", 0)
     moved = [a + m * shift for a, m in zip(pde.rates(u.fields), pde.masses(u.fields), strict=True)]
     if basis["lift"]:
+        rows = _lift_rows(system, basis["norm"])
         lift, v = matrix(numbers, leaf["lift"]), Atoms(pde, sampler.draw())
-        lifted = mean_product(pde, pde.masses(v.fields), lift, u(basis["lift"]))
+        lifted = mean_product(pde, Atoms(pde, pde.masses(v.fields))(rows), lift, u(basis["lift"]))
         _require(lifted == gram_form(basis["lyapunov"], lyapunov, v, u), "the lift is not V")
-        half = mean_product(pde, moved, lift, u(basis["lift"]))
+        half = mean_product(pde, Atoms(pde, moved)(rows), lift, u(basis["lift"]))
     else:
         _require("masses" not in system, "a mass operator has no lift")
         half = gram_form(basis["lyapunov"], lyapunov, Atoms(pde, moved), u)

@@ -17,11 +17,11 @@ from piec.algebra.tensors import Factors
 from piec.lpi.bases import Levels, cone, head, heads, top_orders
 from piec.lpi.cliques import Clique, Cliques
 from piec.lpi.lower import generic_point
-from piec.lpi.orders import mass_degree, plain_level, slack_level, velocities
+from piec.lpi.orders import bounded_families, mass_degree, plain_level, slack_level, velocities
 from piec.lpi.tails import with_tails
 from piec.pie.atoms import Ansatz, Atom, Block, Images, Norm, plain_atoms
 from piec.pie.convert import Pie
-from piec.pie.norms import gram_measure, norm_name
+from piec.pie.norms import gram_measure, lift_rows, norm_name
 
 
 class Structure(NamedTuple):
@@ -144,7 +144,11 @@ class Atlas:
         if system.masses:
             # M holds the derivatives of the norm already, and a constraint may need any state.
             families = plain_atoms(len(system.states), len(system.axes))
-            reach = 2 * (level - max(sum(part.orders) for part in norm)) + sum(gram_measure(system))
+            top = max(sum(part.orders) for part in norm)
+            reach = 2 * (level - top) + sum(gram_measure(system))
+            if len(lift_rows(system, norm)) > len(families):
+                families = list(dict.fromkeys([*families, *bounded_families(norm)]))
+                reach += top
         elif norm_name(system, norm) == "strong":
             doubled = (
                 (p.field, map(min, (2 * n for n in p.orders), self.pie.orders[p.field]))

@@ -19,7 +19,7 @@ from piec.lpi.builder import Program
 from piec.lpi.nonlinear import fitted, multipliers, useful_facts
 from piec.lpi.tails import tail_sizes
 from piec.pie.atoms import Ansatz, Block, Images, plain_atoms, weight_operator
-from piec.pie.norms import gram_measure, with_density
+from piec.pie.norms import gram_measure, lift_rows, with_density
 from piec.pie.serial import dump_ansatz
 from piec.proof.rules import Rule
 
@@ -113,16 +113,15 @@ class Dissipation:
         return total(self._shape, terms)
 
     def _equation_scales(self) -> list[int]:
-        states = plain_atoms(len(self.pie.rates), len(self.program.box.axes))
-        pairs = zip(states, self._balance.masses, strict=True)
-        return [self._balance.exponent(state, False) - round(mass) for state, mass in pairs]
+        rows, balance = lift_rows(self.pie.system, self.ansatz.norm), self._balance
+        return [balance.exponent(row, False) - round(balance.masses[row.field]) for row in rows]
 
     def _lifted(self) -> Node:
         """V = <M u, Q z> is symmetric, so half of dV/dt is <d/dt M u, Q z>."""
-        states = plain_atoms(len(self.pie.rates), len(self.program.box.axes))
+        rows = lift_rows(self.pie.system, self.ansatz.norm)
         factors = [fmpq(2) ** exponent for exponent in self._equation_scales()]
-        T = constant(_rescaled(Images(self.pie.masses)(states), factors), "T")
-        A = constant(_rescaled(self._atlas.rates(states), factors), "A")
+        T = constant(_rescaled(Images(self.pie.masses)(rows), factors), "T")
+        A = constant(_rescaled(self._atlas.rates(rows), factors), "A")
         lift = self.scaled(Block(self.ansatz.lift), "R")
         Q = self.program.matrix("Q", T.target, lift.target) @ lift
         self.program.require_zero(T.adjoint() @ Q - self.V, symmetric=False)

@@ -8,7 +8,7 @@ from math import prod
 from piec.algebra.domain import Axis
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, Scalar
-from piec.pie.atoms import Derivative, Norm
+from piec.pie.atoms import Atom, Derivative, Norm, plain_atoms
 from piec.pie.expressions import times_power
 from piec.pie.system import System
 
@@ -73,3 +73,17 @@ def norm_formula(system: System, norm: Norm, written: Callable[[str], str] = str
         return written(system.fields[part.field].name) + f"_{suffix}" * bool(suffix)
 
     return " + ".join(f"|{name(part)}|^2" for part in norm)
+
+
+def lift_rows(system: System, norm: Norm) -> list[Atom]:
+    """What a lift takes of each M u: itself, and beside a mass a displacement's derivatives too.
+
+    Those of the norm are needed, since |u_x|^2 is no product of u with a function at a free end.
+    """
+
+    def is_displacement(i: int) -> bool:
+        terms = (*system.masses[i].terms, *system.dynamics[i].terms)
+        return not any(factor.derivative for term in terms for factor in term.factors)
+
+    slopes = [p.atom for p in norm if system.masses and any(p.orders) and is_displacement(p.field)]
+    return [*plain_atoms(len(system.states), len(system.axes)), *slopes]

@@ -11,10 +11,10 @@ from piec.algebra.operator import Operator
 from piec.errors import ProofError
 from piec.facts.derive import facts
 from piec.facts.multipliers import Multiplier, sides
-from piec.pie.atoms import Ansatz, Block, Images, plain_atoms, weight_operator
+from piec.pie.atoms import Ansatz, Block, Images, weight_operator
 from piec.pie.convert import convert
 from piec.pie.expressions import apply
-from piec.pie.norms import gram_measure, with_density
+from piec.pie.norms import gram_measure, lift_rows, with_density
 from piec.pie.system import System
 from piec.proof.rules import Rule
 
@@ -88,21 +88,21 @@ def identities(
         raise ProofError("a system with a mass operator needs a lift")
     pie = convert(system, rule.forced)
     values = images_of(system, pie.fields)
-    states = plain_atoms(len(pie.rates), len(system.axes))
+    rows = lift_rows(system, ansatz.norm)
     V = list(squares(system, ansatz.lyapunov, values, "lyapunov"))
     common = _scaled(V, 2 * (constants.get("shift", zero) - constants.get("growth", zero)))
     common += _energy(system, (name for name, _ in system.outputs), pie.outputs)
     supply = _energy(system, (w.name for w in system.inputs), pie.inputs)
     common += _scaled(supply, -(constants.get("gain", zero) ** 2))
     if ansatz.lift:
-        lifted = Product(Images(pie.masses)(states), ("lift",), values(ansatz.lift))
+        lifted = Product(Images(pie.masses)(rows), ("lift",), values(ansatz.lift))
         yield [lifted, *_scaled(V, fmpq(-1))]
     fields = pie.padded
     common += _facts(system, fields, constants.get("radius"), multipliers)
     for number, corner in enumerate(corners):
         rates = images_of(system, [apply(rate, corner.axes, fields) for rate in corner.dynamics])
         if ansatz.lift:
-            half = [Product(rates(states), ("lift",), values(ansatz.lift))]
+            half = [Product(rates(rows), ("lift",), values(ansatz.lift))]
         else:
             blocks = zip(V, ansatz.lyapunov, strict=True)
             half = [term._replace(left=rates(block.atoms)) for term, block in blocks]

@@ -9,6 +9,7 @@ from flint import fmpq
 
 from piec.pie.atoms import Ansatz, Block
 from piec.pie.corners import Ranges
+from piec.pie.norms import lift_rows
 from piec.pie.polynomials import Polynomials, dump_polynomials, read_polynomials
 from piec.pie.serial import dump_ansatz, dump_system, read_ansatz, read_system
 from piec.pie.system import System
@@ -114,7 +115,7 @@ def _read_proof(data: object, system: System, rule: Rule, depth: int = 0) -> Lea
     )
     given = (name for name in rule.optional if isinstance(constants, dict) and name in constants)
     names = *rule.constants, *given
-    rows = exactly(lift, len(system.states) if ansatz.lift else 0)
+    rows = exactly(lift, len(lift_rows(system, ansatz.norm)) if ansatz.lift else 0)
     return Leaf(
         ansatz,
         dict(zip(names, map(fraction, record(constants, *names)), strict=True)),
