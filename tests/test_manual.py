@@ -4,9 +4,12 @@ import inspect
 import re
 import shlex
 import shutil
+import sys
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
+import numpy
 import pytest
 
 import piec
@@ -93,10 +96,10 @@ def test_output_that_differs_is_noticed(printed, near, wrong):
 
 def test_the_readme_runs(shell):
     job, tests = (line.strip().split(" && ") for line in blocks("README.md", "sh"))
-    shell(job[-1])
     assert set(tests[-2:]) <= set(read(".ci/run").replace(" -q ", " ").splitlines())
     assert blocks("README.md", "python") == [read("examples/heat2d.py")]
     (session,) = blocks("README.md", "console")
+    assert session.startswith(f"$ {job[-1]}\n")
     replay(shell, session)
 
 
@@ -114,6 +117,24 @@ def test_the_tutorial_runs(shell):
 def test_the_commands_of_a_page_run(shell, page):
     for line in "".join(blocks(page, "sh")).splitlines():
         shell(line)
+
+
+@pytest.mark.parametrize("page", ["recipes", "proofs", "simulation", "packages"])
+def test_the_code_of_a_page_runs(shell, page, monkeypatch, request):
+    """In a session that has compiled the examples which the page speaks of."""
+    shutil.copy("examples/heat2d.py", ".")
+    heat = piec.compile(ROOT / "tests" / "packages" / "heat.py", level=0)
+    names = {"piec": piec, "numpy": numpy, "heat": heat}
+    if page == "packages":
+        piec.compile(ROOT / "tests" / "packages" / "heat.py", level=0, output="generated")
+        shutil.copytree("generated/heat", "generated/2d-heat")
+        monkeypatch.syspath_prepend(Path.cwd())
+        for module in "generated", "generated.heat":
+            monkeypatch.delitem(sys.modules, module, raising=False)
+            request.addfinalizer(partial(sys.modules.pop, module, None))
+        names["plate"] = piec.compile("heat2d.py", level=0)
+    for text in blocks(f"docs/{page}.md", "python"):
+        exec(text, names)
 
 
 def test_the_reference_lists_exactly_the_public_names():

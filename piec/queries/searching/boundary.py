@@ -26,7 +26,7 @@ __all__ = ["Line", "Search"]
 
 #: Relative distances past the estimate at which the opposite is tried, and the share of the time
 #: that each try and all of them may take.
-_DISTANCES, _EACH, _ALL = (3e-6, 5e-5, 1e-3, 1e-2, 1e-1), 1 / 60, 1 / 6
+_DISTANCES, _EACH, _ALL = (3e-6, 5e-5, 1e-3, 1e-2, 1e-1), 1 / 16, 1 / 4
 
 
 @dataclass

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -89,7 +90,10 @@ class _Searcher:
         self.estimate, line.least = (0.0, span) if at_zero else (self.estimate, 1e-9 * span)
         climber = line.engine.climber
         self.approach = Approach(climber, line.posed, self.solver, start, far, self._report)
-        self.approach.run(tol, line.least, self.estimate, line.engine.linear)
+        plateau = False
+        with suppress(DegenerateError):
+            plateau = self.estimate is not None and line.engine.plateau(line.point(self.estimate))
+        self.approach.run(tol, line.least, self.estimate, line.engine.linear, plateau)
 
     def _report(self, bracket: Bracket) -> None:
         self._progress(
