@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from piec.proof.certificate import Certificate
 
-__all__ = ["Line", "Search"]
+__all__ = ["Search", "SearchLine"]
 
 #: Relative distances past the estimate at which the opposite is tried, and the share of the time
 #: that each try and all of them may take.
@@ -30,7 +30,7 @@ _DISTANCES, _EACH, _ALL = (3e-6, 5e-5, 1e-3, 1e-2, 1e-1), 1 / 16, 1 / 4
 
 
 @dataclass
-class Line:
+class SearchLine:
     """The parameter `name` varies, and the others are as `given`."""
 
     engine: Engine
@@ -87,7 +87,7 @@ class Search:
     #: Every boundary that the eigenvalue estimate saw in the range. There may be more.
     boundaries: tuple[float, ...]
     interrupted: bool
-    _line: Line
+    _line: SearchLine
     #: The likeliest place of the boundary next to `value`, and the end of the stretch past it.
     _beyond: tuple[float, float] | None
 

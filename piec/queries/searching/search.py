@@ -15,7 +15,7 @@ from piec.queries.bracket import Bracket
 from piec.queries.climb import Attempt
 from piec.queries.engine import Engine
 from piec.queries.result import Result
-from piec.queries.searching.boundary import Line, Search
+from piec.queries.searching.boundary import Search, SearchLine
 from piec.queries.searching.scan import Stretch, scan
 from piec.queries.values import number
 
@@ -24,7 +24,7 @@ __all__ = ["Search", "search"]
 End = tuple[float, Attempt]
 
 
-def _usable(line: Line, value: float, other: float) -> float:
+def _usable(line: SearchLine, value: float, other: float) -> float:
     """An end that is just degenerate, such as a delay of 0, moves inward."""
     try:
         line.point(value)
@@ -37,7 +37,7 @@ def _usable(line: Line, value: float, other: float) -> float:
     return value
 
 
-def _sightings(line: Line, stretches: list[Stretch]) -> tuple[list[float], list[str]]:
+def _sightings(line: SearchLine, stretches: list[Stretch]) -> tuple[list[float], list[str]]:
     """The boundaries between the stretches, and a phrase for each stretch."""
     edges = []
     for before, after in pairwise(stretches):
@@ -55,7 +55,9 @@ def _sightings(line: Line, stretches: list[Stretch]) -> tuple[list[float], list[
 class _Searcher:
     """It holds the best answer so far, since the time may run out or Ctrl-C come at any step."""
 
-    def __init__(self, line: Line, solver: str, progress: Callable[[str], None] | None) -> None:
+    def __init__(
+        self, line: SearchLine, solver: str, progress: Callable[[str], None] | None
+    ) -> None:
         self.line, self.solver, self._progress = line, solver, progress or (lambda step: None)
         self.ends: list[End] = []
         self.approach: Approach | None = None
@@ -145,7 +147,7 @@ def search(
     b = number(f"the second end for {name}", ends[1])
     if not 0 < number("the tolerance", tol) < 1:
         raise InputError(f"the tolerance is {tol}; give a relative one between 0 and 1")
-    line = Line(engine, name, given, tol)
+    line = SearchLine(engine, name, given, tol)
     searcher, stop, interrupted = _Searcher(line, solver, progress), "", False
     try:
         searcher.run(_usable(line, a, b), _usable(line, b, a), tol)
