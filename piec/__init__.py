@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from piec.operators.standard import standard_form
     from piec.proof.certificate import Certificate
     from piec.runtime.package import load
+    from piec.synthesis.design import design, discretise
 
 __version__ = "0.1.0"
 __all__ = [
@@ -52,6 +53,8 @@ __all__ = [
     "SpecError",
     "ToolchainError",
     "compile",
+    "design",
+    "discretise",
     "load",
     "pie_of",
     "standard_form",
@@ -75,6 +78,8 @@ _HOMES = {
     "SpecError": "errors",
     "ToolchainError": "errors",
     "compile": "driver",
+    "design": "synthesis.design",
+    "discretise": "synthesis.design",
     "load": "runtime.package",
     "pie_of": "operators.equation",
     "standard_form": "operators.standard",

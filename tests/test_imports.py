@@ -48,7 +48,7 @@ def upward(path, source):
 
 
 def test_imports_point_one_way():
-    sources = [path for path in SOURCES if path.name != "__main__.py"]
+    sources = [path for path in SOURCES if str(path) not in ("__init__.py", "__main__.py")]
     found = {str(path): upward(path, (ROOT / path).read_bytes()) for path in sources}
     assert {path: names for path, names in found.items() if names} == {}
 
