@@ -115,6 +115,11 @@ def holds_on_samples(pde: Pde, multipliers: Sequence[Json], counts: Sequence[int
     """Whether the pointwise facts hold at some points of states of many sizes. `pde` is exact."""
     random, system, space = Random(0), pde.system, pde.polynomials
     facts = {m["fact"]: m for m in multipliers if m["pointwise"]}.values()
+    arguments = (a for _, _, listed in system["nonlinearities"] for a in listed)
+    inner = range(len(system["states"]), len(system["states"]) + len(system["nonlinearities"]))
+    if any(term["field"] in inner for argument in arguments for term in argument["terms"]):
+        # One term inside another may be an implicit equation, which this test does not solve.
+        return True
 
     def drawn(state: Json, amplitude: float) -> Json:
         powers = product(*(range(n if k in state["axes"] else 1) for k, n in enumerate(counts)))
@@ -130,7 +135,7 @@ def holds_on_samples(pde: Pde, multipliers: Sequence[Json], counts: Sequence[int
             ]
             for fact in facts:
                 sides = [[state.terms(side, x) for side in pair] for pair in fact["pairs"]]
-                value = sum(sum(left) * sum(right) for left, right in sides)
+                value = arb(sum(sum(left) * sum(right) for left, right in sides))
                 size = sum(sum(map(abs, left)) * sum(map(abs, right)) for left, right in sides)
                 if (abs(value) if fact["equality"] else -value) > _TOLERANCE * (size + _TOLERANCE):
                     return False

@@ -17,12 +17,13 @@ from flint import fmpq, fmpz
 from piec.algebra.scalars import Scalar, polynomials
 from piec.errors import LimitError
 from piec.pie.atoms import Atom, Step
-from piec.pie.system import Expression, System
+from piec.pie.corners import Ranges
+from piec.pie.system import Expression, Formula, System
 from piec.proof.exact import Matrix
 from piec.proof.layout import Document, Leaf, Split
 
 #: The steps that any certificate may ask for, and those that each stored number adds.
-MAX_STEPS, STEPS_PER_NUMBER = 10**8, 2000
+MAX_STEPS, STEPS_PER_NUMBER = 3 * 10**7, 3000
 #: Arithmetic on numbers of fewer bits costs no more than the call.
 _SHORT = 2000
 
@@ -126,25 +127,36 @@ class _Estimate:
             return 1, b + step.degree
         return step.degree + (b if step.kind == "derivative" else 1), b
 
-    def kernels(self, atoms: Sequence[Atom], moved: bool) -> float:
-        """Composing every two steps along each axis, and multiplying the results out."""
+    def kernels(self, atoms: Sequence[Atom], moved: bool, cut: int = 0) -> float:
+        """Composing the steps along each axis, and multiplying the results out."""
         steps, sizes = 0.0, []
         for k in self.axes:
             distinct = {(self.orders[atom.field][k], atom.steps[k]) for atom in atoms}
             shapes = [self._shape(order, step, k) for order, step in distinct]
-            rise = self.rise[k] * moved
-            areas, widths = sum(a * b for a, b in shapes), sum(b for _, b in shapes)
-            steps += 0.3 * areas * sum((a + rise) * b for a, b in shapes)
-            steps += widths * (widths + rise * len(shapes)) + 100 * len(shapes) ** 2
-            sizes.append(max((a + b + rise) * b for a, b in shapes))
-        return steps + (0.2 * len(atoms) * prod(sizes) if sizes else 0)
+            rise, rights = self.rise[k] * moved, shapes
+            if len(self.axes) == 1:
+                # Each row is added up first, so it meets one kernel of the largest shape.
+                shapes = [self._shape(self.orders[a.field][0], a.steps[0], 0) for a in atoms]
+                rights = [(max(a for a, _ in shapes), max(b for _, b in shapes))] * 3
+            steps += 0.1 * sum(a * b for a, b in shapes) * sum((a + rise) * b for a, b in rights)
+            steps += sum(b for _, b in shapes) * sum(b + rise for _, b in rights)
+            steps += 100 * len(shapes) * len(rights)
+            sizes.append(max((a + b + rise + cut) * (b + cut) for a, b in shapes))
+        return steps + (0.5 * len(atoms) * prod(sizes) if sizes else 0)
 
     def products(self, atoms: Sequence[Atom], gram: Matrix) -> float:
         """Collecting a product for each entry, and the Cholesky factor."""
         widths = [self.components[atom.field] for atom in atoms]
         rows = (sum(compress(widths, row)) for row in gram)
         pairs = sum(map(mul, widths, rows))
-        return float(10 * pairs + len(atoms) ** 3 / 20)
+        return float(25 * pairs + len(atoms) ** 3 / 20)
+
+    def states(self, stored: Iterable[dict[tuple[int, ...], fmpq]]) -> float:
+        """Applying one operator to stored polynomials, and squaring the result."""
+        terms = [term for polynomial in stored for term in polynomial.items()]
+        sizes = [1 + max((powers[k] for powers, _ in terms), default=0) for k in self.axes]
+        bits = self.bits + _common_bits(c for _, c in terms)
+        return prod(sizes) * sum(sizes) * _slowdown(bits)
 
     def leaf(self, leaf: Leaf) -> float:
         ansatz, corners = leaf.ansatz, len(leaf.slack)
@@ -152,13 +164,17 @@ class _Estimate:
         algebra = self.conversion() + corners * self.equations()
         sums = 0.0
         for block, gram in zip(ansatz.lyapunov, leaf.lyapunov, strict=True):
-            algebra += 2 * corners * self.kernels(block.atoms, moved=True)
+            algebra += 2 * corners * self.kernels(block.atoms, moved=True, cut=block.cut)
             sums += corners * (2 + terms**0.5) * self.products(block.atoms, gram)
         if ansatz.lift:
             algebra += corners * self.kernels(ansatz.lift, moved=True)
         for n, block in enumerate(ansatz.slack):
-            algebra += self.kernels(block.atoms, moved=False)
+            algebra += self.kernels(block.atoms, moved=False, cut=block.cut)
             sums += sum(self.products(block.atoms, grams[n]) for grams in leaf.slack)
+        for (_, degree, _), _, matrix in leaf.multipliers:
+            sums += 100 * corners * len(matrix[0]) * len(matrix)
+            algebra += corners * (4 * degree + 4) ** (2 * len(self.axes))
+        algebra += self.states(leaf.witness) * sum(len(block.atoms) for block in ansatz.lyapunov)
         bits = self.bits + _common_bits(_numbers(leaf))
         return algebra * _slowdown(self.bits) + (sums + algebra / 20) * _slowdown(bits)
 
@@ -168,11 +184,34 @@ def _numbers(leaf: Leaf) -> list[fmpq]:
     return [*leaf.constants.values(), *(c for m in matrices for row in m for c in row if c)]
 
 
+def _size(formula: Formula) -> float:
+    """Of a formula with its derivatives written out."""
+    if isinstance(formula, str):
+        return 1
+    size = 1 + sum(map(_size, formula[1:]))
+    return min(size * size, 1e30) if formula[0] in ("diff", "increment") else size
+
+
+def _control_points(scalar: Scalar, ranges: Ranges) -> float:
+    """Finding them all, as is done for each length and delay."""
+    monomials = [powers for part in polynomials(scalar) for powers, _ in part]
+    varying = (k for k, (low, high) in enumerate(ranges) if low != high)
+    degrees = [max((m[k] for m in monomials if k < len(m)), default=0) for k in varying]
+    return min(prod(n + 1 for n in degrees), 10**30) * len(monomials) * 5 * (1 + sum(degrees))
+
+
 def steps(document: Document) -> float:
     """About how many microseconds the check takes."""
     values = [end for ends in document.ranges for end in ends] + _cuts(document.proof)
     estimate = _Estimate(document.system, max((c.height_bits() for c in values), default=0))
-    return sum(estimate.leaf(leaf) for leaf in _leaves(document.proof))
+    system, response = document.system, document.response
+    positive = [*(guard.value for guard in system.guards), *(axis.length for axis in system.axes)]
+    common = sum(_control_points(scalar, document.ranges) for scalar in positive)
+    common += 100 * sum(_size(term.formula) for term in system.nonlinearities)
+    if response:
+        stored = (p for part in (*response.fields, *response.residual) for p in part)
+        common += 20 * len(estimate.terms) * estimate.states(stored)
+    return sum(common + estimate.leaf(leaf) for leaf in _leaves(document.proof))
 
 
 def require_affordable(document: Document) -> None:

@@ -87,3 +87,31 @@ def test_the_check_asks_first(tmp_path):
     (tmp_path / "slow.json").write_text(json.dumps(data))
     with pytest.raises(LimitError):
         Certificate.load(tmp_path / "slow.json").check()
+
+
+def with_witness(data):
+    data["claim"]["analysis"] = "instability"
+    data["proof"] |= {"constants": {"growth": "1"}, "witness": [[["1", 128, 128, 128]]]}
+
+
+def with_derivatives(data):
+    formula = ["*", ["sin", "x0"], ["exp", "x0"]]
+    for _ in range(30):
+        formula = ["diff", formula, "x0"]
+    field = {"name": "n", "axes": [], "orders": [0] * 3}
+    data["system"]["nonlinearities"] = [[field, formula, [{"axes": [], "terms": []}]]]
+
+
+def with_delay(data):
+    data["system"]["parameters"] = [{"name": name, "constant": ""} for name in "abcde"]
+    data["values"] *= 5
+    data["system"]["positive"] = [{"name": "tau", "value": [[["1", [99] * 5]], [["1", []]]]}]
+
+
+@pytest.mark.parametrize("change", [with_witness, with_derivatives, with_delay])
+def test_each_later_part_of_the_format_counts(change):
+    data = document(axes=3)
+    require_affordable(layout.read(data))
+    change(data)
+    with pytest.raises(LimitError):
+        require_affordable(layout.read(data))

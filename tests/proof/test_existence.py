@@ -294,6 +294,7 @@ def test_a_ring_is_an_interval():
         (("^", "a0", "2"), "u", "n", "", None),
         (("sign", "a0"), "u", "n", "", None),
         (("sin", "a0"), "u[2]", "n", "", None),
+        (("sin", "a0"), "u + 9 n", "n", "", None),
         (("sin", "a0"), "u", "n[2]", "", None),
         (("sin", "a0"), "u", "n", "+ n[high0]", None),
     ],

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from flint import fmpq_mat
 
-from piec.algebra.scalars import evaluate
+from piec.algebra.scalars import ZERO, evaluate
 from piec.algebra.tensors import collect
 from piec.pie.convert import without_inputs
 from piec.pie.corners import corners
@@ -38,9 +38,11 @@ def _fixes_ends_only(system: System) -> bool:
         ends = [t for t in condition.terms if any(f.action in ("low", "high") for f in t.factors)]
         if any(f.derivative for t in condition.terms if t not in ends for f in t.factors):
             return False
-        rows.append(collect(((t.source, t.factors), evaluate(t.coefficient, ())) for t in ends))
+        rows.append(collect(((t.source, t.factors), t.coefficient) for t in ends))
     values = list({key for row in rows for key in row})
-    matrix = fmpq_mat(len(rows), len(values), [row.get(key, 0) for row in rows for key in values])
+    matrix = fmpq_mat(
+        len(rows), len(values), [evaluate(row.get(key, ZERO), ()) for row in rows for key in values]
+    )
     return len(system.axes) == 1 and matrix.rank() == len(rows)
 
 

@@ -85,11 +85,12 @@ def linear_part(system: System) -> System | None:
 
     if not system.nonlinearities:
         return system
+    arguments = (argument for term in system.nonlinearities for argument in term.arguments)
     uses = (t for rate in system.dynamics for t in rate.terms if t.source >= states)
     if (
         any(system.measure)
         or any(f.derivative or f.action in ("low", "high") for t in uses for f in t.factors)
-        or any(condition != linear(condition) for condition in system.conditions)
+        or any(expression != linear(expression) for expression in (*system.conditions, *arguments))
         or not all(map(_is_lipschitz, system.nonlinearities))
     ):
         return None
