@@ -28,7 +28,7 @@ __all__ = ["Result"]
 
 PLOTS = ("kernel", "spectrum", "mode", "response")
 #: The share of a question's time that each answer from the other side may take.
-_OTHER_SIDE = 1 / 6
+_OTHER_SIDE = 1 / 8
 
 
 class Result:
@@ -38,6 +38,8 @@ class Result:
     _solver, _seconds, _fixed_level = "native", clock.DEFAULT, False
     #: Whether the proof goes through the cache, as that of a command does.
     _keeps_proof = False
+    #: Whether a search ended here, where no envelope is worth a richer rung.
+    _at_boundary = False
 
     def __init__(self, module: Engine, attempt: Attempt) -> None:
         self._module, self._attempt = module, attempt
@@ -158,7 +160,7 @@ class Result:
         def find() -> Certificate:
             from piec.queries.proving.proofs import with_envelope
 
-            return with_envelope(self._module, self._attempt, self._solver)
+            return with_envelope(self._module, self._attempt, self._solver, self._at_boundary)
 
         return kept(self._module, self._attempt, find) if self._keeps_proof else find()
 

@@ -161,3 +161,19 @@ def test_a_crossing_survives_an_estimate_that_fails_next_to_it():
 
     assert crossing(growth, 0, 1, 1e-9) == pytest.approx(0.3, abs=1e-6)
     assert crossing(lambda x: growth(x, 0.29), 0, 1, 1e-9) is None
+
+
+def test_advice_says_what_was_tried_and_what_can_help():
+    model = rod(drift=1)[0]
+    advice = piec.compile(model, level=0).solve(r=10.5).advice
+    assert "probably stable" in advice and "one Lyapunov" in advice and "without --level" in advice
+    hurried = piec.compile(model).solve(r=10.5, time=1e-9, warm=False)
+    assert not hurried and "longer --time" in hurried.advice and "--level" not in hurried.advice
+
+
+def test_a_global_claim_that_fails_points_to_attraction():
+    model = Model()
+    X = model.state("X")
+    model.equation(X.diff(model.time), -X + X**3)
+    result = piec.compile(model).solve()
+    assert not (result or result.disproved) and "--analysis attraction" in result.advice

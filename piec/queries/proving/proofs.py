@@ -19,6 +19,8 @@ from piec.queries.values import Point
 _SHARE, _LESSER = 0.55, (0.25, 0.05)
 #: The seconds of a solve that a better envelope is worth.
 _WORTH = 2.0
+#: How many richer rungs it is worth.
+_FURTHER = 3
 
 
 def _worth_solving(climber: Climber, rung: int) -> bool:
@@ -26,7 +28,9 @@ def _worth_solving(climber: Climber, rung: int) -> bool:
     return seconds is not None and seconds < min(_WORTH, clock.left() / 4)
 
 
-def decaying(engine: Engine, climber: Climber, attempt: Attempt, solver: str) -> Attempt:
+def decaying(
+    engine: Engine, climber: Climber, attempt: Attempt, solver: str, further: int = _FURTHER
+) -> Attempt:
     """Where a rate is optional, a solution that holds more than half of the estimated one."""
     sought = engine.description.sought
     optional = sought and sought.constant in engine.description.rule.optional
@@ -35,7 +39,7 @@ def decaying(engine: Engine, climber: Climber, attempt: Attempt, solver: str) ->
     if (growth := engine.rightmost(attempt.point)) is None or growth >= 0:
         return attempt
     richer = takewhile(partial(_worth_solving, climber), count(attempt.rung + 1))
-    rungs = chain([attempt.rung], islice(richer, 3))
+    rungs = chain([attempt.rung], islice(richer, further))
     lesser = _LESSER if _worth_solving(climber, attempt.rung) else ()
     for rung, share in chain(zip(rungs, repeat(_SHARE)), zip(repeat(attempt.rung), lesser)):
         point = engine.seeking(attempt.point, float(f"{-share * growth:.2g}"))
@@ -44,12 +48,14 @@ def decaying(engine: Engine, climber: Climber, attempt: Attempt, solver: str) ->
     return attempt
 
 
-def with_envelope(engine: Engine, attempt: Attempt, solver: str) -> Certificate:
+def with_envelope(engine: Engine, attempt: Attempt, solver: str, at_boundary: bool) -> Certificate:
     """A certificate whose rate and K are of use, if that costs little; else a plain one."""
     rule = engine.description.rule
     if rule.definite and not rule.observed and attempt.roomy and not attempt.certificate:
         with suppress(ProofError, clock.TimeUp):
-            shifted = decaying(engine, engine.climber, attempt, solver)
+            shifted = decaying(
+                engine, engine.climber, attempt, solver, 0 if at_boundary else _FURTHER
+            )
             if _worth_solving(engine.climber, shifted.rung):
                 system = subject(engine.problem.system, engine.description.name)
                 return certificate(engine, shifted, Tightest(engine.climber, system))

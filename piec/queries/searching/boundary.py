@@ -27,6 +27,8 @@ __all__ = ["Search", "SearchLine"]
 #: Relative distances past the estimate at which the opposite is tried, and the share of the time
 #: that each try and all of them may take.
 _DISTANCES, _EACH, _ALL = (3e-6, 5e-5, 1e-3, 1e-2, 1e-1), 1 / 16, 1 / 4
+#: Past this gap no bracket is tight, so it gets this share, or a third of the search's.
+_LOOSE, _BRIEF = 0.05, 1 / 100
 
 
 @dataclass
@@ -66,10 +68,14 @@ class SearchLine:
 
         return scan.crossing(signed, a, b, tolerance)
 
-    def beyond(self, estimate: float, far: float) -> Iterator[float]:
-        """Values ever further past the estimate."""
-        for distance in _DISTANCES:
-            width = max(distance, self.tolerance) * max(abs(estimate), self.least)
+    def is_near(self, value: float, estimate: float, gap: float) -> bool:
+        return abs(estimate - value) <= gap * max(abs(estimate), self.least)
+
+    def beyond(self, certified: float, estimate: float, far: float) -> Iterator[float]:
+        """Values ever further past the estimate. The other end sets how near is worth a try."""
+        size = max(abs(estimate), self.least)
+        nearest = max(self.tolerance * size, abs(estimate - certified) / 10)
+        for width in dict.fromkeys(max(distance * size, nearest) for distance in _DISTANCES):
             if width < abs(far - estimate):
                 yield short(estimate + copysign(width, far - estimate), width / 10)
         yield far
@@ -90,6 +96,8 @@ class Search:
     _line: SearchLine
     #: The likeliest place of the boundary next to `value`, and the end of the stretch past it.
     _beyond: tuple[float, float] | None
+    #: Its seconds.
+    _took: float
 
     def __repr__(self) -> str:
         return f"<Search: {self.message}>"
@@ -123,11 +131,15 @@ class Search:
         from piec.queries.proving.proofs import related
 
         line, result = self._line, self.result
-        if self._beyond is None or not (opposite := line.engine.description.opposite):
+        opposite = line.engine.description.opposite
+        if self._beyond is None or self.value is None or not opposite:
             return None
         estimate, far = self._beyond
-        with clock.within(_ALL * result._seconds):
-            for value in line.beyond(estimate, far):
+        seconds = _ALL * result._seconds
+        if not line.is_near(self.value, estimate, _LOOSE):
+            seconds = min(seconds, max(_BRIEF * result._seconds, self._took / 3))
+        with clock.within(seconds):
+            for value in line.beyond(self.value, estimate, far):
                 with clock.within(_EACH * result._seconds), suppress(DegenerateError):
                     if found := related(line.engine, opposite, line.point(value), result._solver):
                         return found

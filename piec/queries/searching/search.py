@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
-from piec import clock
+from piec import clock, display
 from piec.errors import DegenerateError, InputError
 from piec.queries.approach import Approach
 from piec.queries.bracket import Bracket
@@ -22,6 +23,9 @@ from piec.queries.values import number
 __all__ = ["Search", "search"]
 
 End = tuple[float, Attempt]
+#: The relative tolerance of a boundary that is only reported.
+_SIGHTED = 1e-4
+_INTERRUPTED = "interrupted"
 
 
 def _usable(line: SearchLine, value: float, other: float) -> float:
@@ -37,21 +41,6 @@ def _usable(line: SearchLine, value: float, other: float) -> float:
     return value
 
 
-def _sightings(line: SearchLine, stretches: list[Stretch]) -> tuple[list[float], list[str]]:
-    """The boundaries between the stretches, and a phrase for each stretch."""
-    edges = []
-    for before, after in pairwise(stretches):
-        edge = line.crossing(before.last, after.first, 1e-4) if clock.left() > 0 else None
-        edges.append((before.last + after.first) / 2 if edge is None else edge)
-    ends = pairwise([stretches[0].first, *edges, stretches[-1].last]) if stretches else ()
-    definite = line.engine.problem.form is None or line.engine.description.rule.definite
-    phrases = [
-        f"{'stable' if stretch.hopeful == definite else 'unstable'} from {a:.4g} to {b:.4g}"
-        for stretch, (a, b) in zip(stretches, ends, strict=True)
-    ]
-    return edges, phrases
-
-
 class _Searcher:
     """It holds the best answer so far, since the time may run out or Ctrl-C come at any step."""
 
@@ -62,6 +51,8 @@ class _Searcher:
         self.ends: list[End] = []
         self.approach: Approach | None = None
         self.stretches: list[Stretch] = []
+        #: The estimated boundaries between them, and that which the search makes for.
+        self.edges: list[float] = []
         self.estimate: float | None = None
 
     def run(self, a: float, b: float, tol: float) -> None:
@@ -74,19 +65,28 @@ class _Searcher:
         start, far = self.ends[::-1] if self._certified() == self.ends[1:] else self.ends
         if engine.problem.form is not None:
             self._progress(f"scanning the eigenvalues along {line.name}")
-            self.stretches = scan(line.outlook, start[0], far[0])
+            self._scan(start[0], far[0], tol)
         if len(self._certified()) == 1:
             self._close_in(start, far[0], tol)
+
+    def _scan(self, a: float, b: float, tol: float) -> None:
+        stretches, edges = scan(self.line.outlook, a, b), list[float]()
+        for before, after in pairwise(stretches):
+            sought = not edges and before.hopeful and len(self._certified()) == 1
+            edge = None
+            if clock.left() > 0:
+                edge = self.line.crossing(before.last, after.first, tol if sought else _SIGHTED)
+            self.estimate = edge if sought else self.estimate
+            edges.append((before.last + after.first) / 2 if edge is None else edge)
+        self.stretches, self.edges = stretches, edges
 
     def _certified(self) -> list[End]:
         return [end for end in self.ends if end[1].certified]
 
     def _close_in(self, start: End, far: float, tol: float) -> None:
         line, span = self.line, min(abs(far - start[0]), 1)
-        if len(self.stretches) > 1 and self.stretches[0].hopeful:
-            near, beyond = self.stretches[:2]
-            self.estimate = line.crossing(near.last, beyond.first, tol)
-            far = beyond.last if len(self.stretches) > 2 else far
+        if len(self.stretches) > 2 and self.stretches[0].hopeful:
+            far = self.stretches[1].last
         # No relative tolerance can be met at zero, so there it is taken of the range, or of 1.
         at_zero = self.estimate is not None and abs(self.estimate) < 1e-9 * span
         self.estimate, line.least = (0.0, span) if at_zero else (self.estimate, 1e-9 * span)
@@ -98,40 +98,52 @@ class _Searcher:
         self.approach.run(tol, line.least, self.estimate, line.engine.linear, plateau)
 
     def _report(self, bracket: Bracket) -> None:
-        self._progress(
-            f"certified at {self.line.name} = {bracket.good:.8g}, searching up to {bracket.bad:.8g}"
-        )
+        ends = display.apart(sorted((bracket.good, bracket.bad)))
+        self._progress(f"searching {self.line.name} between {ends[0]} and {ends[1]}")
 
-    def outcome(self, stop: str) -> tuple[End, str]:
-        """The answer, and what happened. `stop` says why it was cut short, if it was."""
-        name, certified = self.line.name, self._certified()
-        if self.approach is None and (len(self.ends) < 2 or len(certified) == 1):
-            end = (certified or self.ends)[0]
-            return (
-                end,
-                f"{stop}; {'certified' if certified else 'not certified'} at {name} = {end[0]!r}",
-            )
-        if self.approach is None and certified:
-            advice = "; widen the range to find a boundary" * (len(self.stretches) < 2)
-            return self.ends[1], f"both ends are certified{advice}"
-        if self.approach is None:
-            hopeful = [s for s in self.stretches[1:-1] if s.hopeful]
-            inside = [f"; search from {name} = {(s.first + s.last) / 2:.4g}" for s in hopeful[:1]]
-            return self.ends[0], f"neither end is certified{''.join(inside)}"
-        bracket = self.approach.bracket
-        end, message = (bracket.good, bracket.best), f"certified at {name} = {bracket.good!r}"
+    def best(self) -> End:
+        if self.approach is not None:
+            return self.approach.bracket.good, self.approach.bracket.best
+        return (self._certified()[-1:] or self.ends)[0]
+
+    def phrases(self, stop: str) -> Iterator[str]:
+        """What happened. `stop` says why the search was cut short, if it was."""
+        line, approach, (value, attempt) = self.line, self.approach, self.best()
+        system = "system" if line.engine.linear else "linear part"
         if stop:
-            message = f"{stop}; {message}, the best so far"
+            yield stop
+            verdict = "the best so far is certified" if attempt.certified else "not certified"
+            yield f"{verdict} at {line.name} = {value!r}"
+        elif approach is not None:
+            yield f"certified at {line.name} = {value!r}, and not at {approach.bracket.bad!r}"
         else:
-            message += f", and not at {bracket.bad!r}"
-        if self.estimate is not None and abs(self.estimate - bracket.good) > 1e-3 * max(
-            abs(self.estimate), self.line.least
-        ):
-            part = "" if self.line.engine.linear else " of the linear part"
-            message += f"; the eigenvalues{part} put the boundary near {self.estimate:.5g}"
-        if self.approach.unfinished and not stop:
-            message += "; a longer --time would let piec try richer functionals"
-        return end, message
+            yield "both ends are certified" if attempt.certified else "neither end is certified"
+        expected = (
+            2 if approach is not None and self.stretches[:1] and self.stretches[0].hopeful else 1
+        )
+        if len(self.stretches) > expected:
+            yield f"by its eigenvalues the {system} is probably {', '.join(self._sightings())}"
+        elif self.estimate is not None and not line.is_near(value, self.estimate, _SIGHTED * 10):
+            yield f"by its eigenvalues the {system} has a boundary near {self.estimate:.5g}"
+        if not stop:
+            yield from self._advice(attempt.certified)
+
+    def _sightings(self) -> Iterator[str]:
+        ends = pairwise([self.stretches[0].first, *self.edges, self.stretches[-1].last])
+        definite = self.line.engine.description.rule.definite
+        for stretch, (a, b) in zip(self.stretches, ends, strict=True):
+            side = "stable" if stretch.hopeful == definite else "unstable"
+            yield f"{side} from {a:.4g} to {b:.4g}"
+
+    def _advice(self, certified: bool) -> Iterator[str]:
+        if self.approach is not None:
+            if self.approach.unfinished:
+                yield "a longer --time would let piec try richer functionals"
+        elif certified:
+            if len(self.stretches) < 2:
+                yield "widen the range to find a boundary"
+        elif inner := [stretch for stretch in self.stretches[1:-1] if stretch.hopeful]:
+            yield f"search from {self.line.name} = {(inner[0].first + inner[0].last) / 2:.4g}"
 
 
 def search(
@@ -147,28 +159,31 @@ def search(
     b = number(f"the second end for {name}", ends[1])
     if not 0 < number("the tolerance", tol) < 1:
         raise InputError(f"the tolerance is {tol}; give a relative one between 0 and 1")
-    line = SearchLine(engine, name, given, tol)
-    searcher, stop, interrupted = _Searcher(line, solver, progress), "", False
+    line, started = SearchLine(engine, name, given, tol), time.monotonic()
+    searcher, stop = _Searcher(line, solver, progress), ""
     try:
         searcher.run(_usable(line, a, b), _usable(line, b, a), tol)
-    except clock.TimeUp:
-        stop = "the time is up"
-    except KeyboardInterrupt:
+        attempt = engine.best(searcher.best()[1], solver)
+    except (clock.TimeUp, KeyboardInterrupt) as cause:
         if not searcher.ends:
             raise
-        stop, interrupted = "interrupted", True
-        warnings.warn("the search was interrupted; it holds the best value so far", stacklevel=3)
-    (value, attempt), message = searcher.outcome(stop)
-    approach, stretches = searcher.approach, searcher.stretches
-    expected = 1 if approach is None or not stretches or not stretches[0].hopeful else 2
-    edges, phrases = _sightings(line, stretches)
-    if len(stretches) > expected:
-        message += f"; by the eigenvalues the system is probably {', '.join(phrases)}"
-    result = Result(engine, attempt if stop else engine.best(attempt, solver))
-    solves = len(searcher.ends) + (len(approach.tried) if approach else 0)
-    beyond = None
-    if approach is not None and not interrupted:
-        estimate = searcher.estimate
-        beyond = approach.bracket.bad if estimate is None else estimate, approach.far
-    found = value if attempt.certified else None
-    return Search(found, solves, message, result, tuple(edges), interrupted, line, beyond)
+        attempt, stop = searcher.best()[1], "the time is up"
+        if isinstance(cause, KeyboardInterrupt):
+            stop = _INTERRUPTED
+            warnings.warn("the search was interrupted; it holds the best so far", stacklevel=3)
+    approach, result, beyond = searcher.approach, Result(engine, attempt), None
+    result._at_boundary = approach is not None
+    if approach is not None and stop != _INTERRUPTED:
+        estimate = approach.bracket.bad if searcher.estimate is None else searcher.estimate
+        beyond = estimate, approach.far
+    return Search(
+        value=searcher.best()[0] if attempt.certified else None,
+        solves=len(searcher.ends) + (len(approach.tried) if approach else 0),
+        message="; ".join(searcher.phrases(stop)),
+        result=result,
+        boundaries=tuple(searcher.edges),
+        interrupted=stop == _INTERRUPTED,
+        _line=line,
+        _beyond=beyond,
+        _took=time.monotonic() - started,
+    )
