@@ -20,7 +20,7 @@ Rule: TypeAlias = Callable[[Table], Table]
 Gram: TypeAlias = Sequence[Sequence[tuple[int, Number]]]
 
 
-class Interval:
+class AxisCalculus:
     """Operations on polynomials in x on [low, high] that have `size` coefficients or fewer."""
 
     def __init__(self, numbers: Rationals, low: Number, high: Number, size: int) -> None:
@@ -96,7 +96,7 @@ def repeated(operation: Table, count: int, p: Table) -> Table:
 class Polynomials:
     """Polynomials on a product of intervals."""
 
-    def __init__(self, numbers: Rationals, intervals: Sequence[Interval]) -> None:
+    def __init__(self, numbers: Rationals, intervals: Sequence[AxisCalculus]) -> None:
         self.numbers, self.intervals = numbers, intervals
         self.sizes = [interval.size for interval in intervals]
         self.count = prod(self.sizes)

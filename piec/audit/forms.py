@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from piec.audit.arithmetic import Json, Number, Rationals, Table
-from piec.audit.calculus import Gram, Interval, repeated
+from piec.audit.calculus import AxisCalculus, Gram, repeated
 from piec.audit.pde import Fields, Pde
 
 
-def _step(interval: Interval, step: Json, p: Table, radial: int) -> Table:
+def _step(interval: AxisCalculus, step: Json, p: Table, radial: int) -> Table:
     """Atoms differentiate and integrate in the unit variable, hence the powers of the length."""
     kind, order, degree = step
     if kind == "mean":

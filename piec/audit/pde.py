@@ -9,7 +9,7 @@ from math import prod
 from typing import TypeAlias
 
 from piec.audit.arithmetic import Json, Number, Rationals, Table
-from piec.audit.calculus import Interval, Polynomials, repeated
+from piec.audit.calculus import AxisCalculus, Polynomials, repeated
 
 #: A polynomial for each field.
 Fields: TypeAlias = Sequence[Table]
@@ -33,7 +33,7 @@ def rise(listed: Iterable[Json], k: int) -> int:
     return max((power + inner + (how == "lower") for how, _, power, inner in factors), default=0)
 
 
-def apply_factor(interval: Interval, factor: Json, p: Table) -> Table:
+def apply_factor(interval: AxisCalculus, factor: Json, p: Table) -> Table:
     action, derivative, power, inner = factor
     p = repeated(interval.times_x, inner, repeated(interval.derivative, derivative, p))
     if action != "multiply":
@@ -50,7 +50,7 @@ class Pde:
     ) -> None:
         self.system, self.numbers, self.point = system, numbers, point
         self.intervals = [
-            Interval(numbers, self.scalar(axis["low"]), self.scalar(axis["high"]), size)
+            AxisCalculus(numbers, self.scalar(axis["low"]), self.scalar(axis["high"]), size)
             for axis, size in zip(system["axes"], sizes, strict=True)
         ]
         self.polynomials = Polynomials(numbers, self.intervals)
