@@ -17,7 +17,14 @@ from piec.algebra.tensors import Factors
 from piec.lpi.bases import Levels, cone, head, heads, top_orders
 from piec.lpi.cliques import Clique, Cliques
 from piec.lpi.lower import generic_point
-from piec.lpi.orders import bounded_families, mass_degree, plain_level, slack_level, velocities
+from piec.lpi.orders import (
+    bounded_families,
+    coefficient_degree,
+    mass_degree,
+    plain_level,
+    slack_level,
+    velocities,
+)
 from piec.lpi.tails import with_tails
 from piec.pie.atoms import Ansatz, Atom, Block, Images, Norm, plain_atoms
 from piec.pie.convert import Pie
@@ -135,7 +142,8 @@ class Atlas:
             self._lift(norm, level if system.masses else top + shape.lyapunov, shape.cross),
         )
         if shape.cut:
-            ansatz = with_tails(ansatz, system.fields, (shape.cut, shape.cut + slack - level))
+            more = slack - level if len(system.axes) == 1 else coefficient_degree(system)
+            ansatz = with_tails(ansatz, system.fields, (shape.cut, shape.cut + more))
         return ansatz, (level, slack)
 
     def _lift(self, norm: Norm, level: int, cross: bool) -> tuple[Atom, ...]:

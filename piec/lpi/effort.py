@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-import numpy as np
-
 from piec.pie.atoms import Ansatz
 from piec.sdp.tables import Tables
 
@@ -27,16 +25,19 @@ def unknowns(ansatz: Ansatz) -> int:
 @lru_cache(maxsize=64)
 def solve_seconds(tables: Tables) -> float:
     """A block adds its unknowns times the square of the rows that it touches to each step."""
-    sizes = np.array([*(n * (n + 1) // 2 for n in tables.blocks), tables.free])
-    block = np.searchsorted(np.cumsum(sizes), tables.column, side="right")
-    touched = np.zeros((len(sizes), tables.rows), dtype=bool)
-    touched[block, tables.row] = True
-    return _LEAST + float(touched.sum(axis=1) ** 2.0 @ sizes) / _OPERATIONS
+    pairs = zip(tables.blocks, tables.rows_by_block(), strict=True)
+    return _LEAST + sum(n * (n + 1) // 2 * rows**2 for n, rows in pairs) / _OPERATIONS
 
 
 def first_seconds(ansatz: Ansatz, cross: bool) -> float:
     """Of tabulating a rung and solving it once. The rows are guessed from the blocks."""
     sizes = _sizes(ansatz)
+    if ansatz.has_tails and len(ansatz.norm[0].orders) > 1:
+        # Most numbers of the slack depend on others, and a symmetry mostly halves the rows.
+        numbers = sizes[len(ansatz.lyapunov) - 1]
+        columns = sum(sizes[:-1]) + numbers
+        rows = numbers / 2 + 4 * (columns - 2 * numbers) ** 0.5
+        return columns * (rows**2 / (3 * _OPERATIONS) + 1.5 / _UNKNOWNS)
     if ansatz.has_tails:
         rows = (len(ansatz.slack[-1].atoms) + 3) ** 2 / 2
         return (0.8 * rows**2 / _OPERATIONS + (0.5 + rows / 700) / _UNKNOWNS) * sum(sizes)

@@ -38,11 +38,15 @@ _RICH_CROSS = 2
 #: The levels and cuts of the rungs with tails. Linear multipliers suffice for delay lines.
 _DELAY_TAILS = tuple((1, cut) for cut in (8, 16, 24, 36, 52, 72, 96, 120))
 _TAILS = ((1, 8), (4, 12), (4, 17), (4, 23), (5, 32), (5, 44), (6, 60), (6, 84), (7, 112))
+#: In several variables, the cuts stay below this.
+_TOP_CUT = 12
 #: The seconds of the dearest usual rung with tails.
 _USUAL_TAILS = 1.0
 
 
-class Step(NamedTuple):
+class Choice(NamedTuple):
+    """The ansatz of one rung."""
+
     level: int
     label: str
     #: With its dependent atoms still in it.
@@ -68,9 +72,9 @@ class Ladder:
         self._cliques = sparse_cliques(system, len(pie.fields))
         self._offered = self.probe.offered(self.norm)
         lifted = self.probe.atlas.draft(self._offered, Shape(0))[0].lift
-        self._has_tails = self._axes == 1 and not (lifted or system.nonlinearities)
+        self._has_tails = bool(self._axes) and not (lifted or system.nonlinearities)
 
-    def steps(self, level: int | None, endless: bool = False) -> Iterator[Step]:
+    def steps(self, level: int | None, endless: bool = False) -> Iterator[Choice]:
         """The rungs of one level; or else the usual ones, and if `endless` the others too."""
         steps = self._usual(level)
         if endless and level is None and self._axes:
@@ -82,17 +86,17 @@ class Ladder:
                 seen[step.ansatz] = step.label
                 yield step._replace(label=step.label + f" ({count + 1})" * bool(count))
 
-    def _usual(self, level: int | None) -> Iterator[Step]:
+    def _usual(self, level: int | None) -> Iterator[Choice]:
         """The leanest rung often suffices, so it comes before the others are even chosen."""
         levels = [level or 0] if level is not None or not self._axes else range(_TOP_LEVEL + 1)
-        strict, steps = self.probe.analysis.strict, list[Step]()
+        strict, steps = self.probe.analysis.strict, list[Choice]()
         for cliques in dict.fromkeys([self._cliques, None]):
             for kind in self._kinds(levels, cliques):
                 found = list(self._selection(kind, level is not None))
                 if found and not steps and strict and level is None:
                     yield found[-1]
                 steps += found
-        if level is None and strict:
+        if level is None and strict and self._axes == 1:
             steps += takewhile(lambda step: step.seconds < _USUAL_TAILS, self._tails())
         steps.sort(key=_seconds)
         for step in steps:
@@ -100,15 +104,15 @@ class Ladder:
                 yield from self._conservative(step)
             yield step
 
-    def _further(self) -> Iterator[Step]:
+    def _further(self) -> Iterator[Choice]:
         """Past the usual rungs, in moments and in level, cheapest first."""
-        lanes: list[Iterator[Step]] = []
+        lanes: list[Iterator[Choice]] = []
         for cliques in dict.fromkeys([self._cliques, None]) if self._found else ():
             _, *rich = self._kinds(range(MAX_LEVEL + 1), cliques)
             lanes += [self._lane(self._past_budget(kind)) for kind in rich]
-        graded: Iterator[Step] = merge(*lanes, key=_seconds)
+        graded: Iterator[Choice] = merge(*lanes, key=_seconds)
         tails = self._tails()
-        if (first := next(tails, None)) and not self._cliques:
+        if (first := next(tails, None)) and self._axes == 1 and not self._cliques:
             # Tails do better than any graded rung that costs as much.
             graded = takewhile(lambda step: step.seconds < first.seconds, graded)
         for step in merge(graded, chain([first] if first else [], tails), key=_seconds):
@@ -127,16 +131,21 @@ class Ladder:
             [(n, Shape(n, 0, True, cliques)) for n in levels if several and n >= _RICH_CROSS],
         ]
 
-    def _tails(self) -> Iterator[Step]:
+    def _tails(self) -> Iterator[Choice]:
         if not (self._has_tails and self._found):
             return iter(())
-        top = max(sum(part.orders) for part in self.norm)
-        sizes = _DELAY_TAILS if only_delays(self.probe.atlas.pie.system) else _TAILS
+        system, top = self.probe.atlas.pie.system, max(sum(part.orders) for part in self.norm)
+        if self._axes > 1:
+            # Along an axis of first order, as in a delay, V needs a linear multiplier.
+            rise = int(bool(top) or any(1 in state.orders for state in system.states))
+            cuts = range(3, _TOP_CUT, 1 if rise else 2)
+            return self._lane((rise, Shape(rise, 0, not rise, cut=cut)) for cut in cuts)
+        sizes = _DELAY_TAILS if only_delays(system) else _TAILS
         # A level counts the derivatives of the norm, and a shape does not.
         rises = ((max(level - top, min(level, 2)), cut) for level, cut in sizes)
         return self._lane((rise, Shape(rise, cut=cut)) for rise, cut in rises)
 
-    def _lane(self, shapes: Iterable[tuple[int, Shape]]) -> Iterator[Step]:
+    def _lane(self, shapes: Iterable[tuple[int, Shape]]) -> Iterator[Choice]:
         for level, shape in shapes:
             if self._size(self._found or self._offered, shape) > MAX_RUNG:
                 return
@@ -149,7 +158,12 @@ class Ladder:
         if shape.cross:
             return _CROSS_BUDGET * (2 if shape.lyapunov else 1)
         # With many fields the first level stays, since even the least tails cost more.
-        replaced = self._has_tails and self.probe.analysis.strict and shape.lyapunov > 1
+        replaced = (
+            self._has_tails
+            and self._axes == 1
+            and self.probe.analysis.strict
+            and shape.lyapunov > 1
+        )
         return _BESIDE_TAILS if replaced and not asked else _BUDGET
 
     def _is_usual(self, level: int, shape: Shape, first: bool) -> bool:
@@ -160,9 +174,9 @@ class Ladder:
     def _past_budget(self, shapes: list[tuple[int, Shape]]) -> Iterator[tuple[int, Shape]]:
         return (pair for n, pair in enumerate(shapes) if not self._is_usual(*pair, n == 0))
 
-    def _selection(self, shapes: list[tuple[int, Shape]], asked: bool) -> Iterator[Step]:
+    def _selection(self, shapes: list[tuple[int, Shape]], asked: bool) -> Iterator[Choice]:
         """From shapes of one kind, the largest that is affordable and a few well below it."""
-        affordable: list[Step] = []
+        affordable: list[Choice] = []
         for level, shape in shapes:
             if asked:
                 size = self._size(self._found or self._offered, shape)
@@ -175,6 +189,10 @@ class Ladder:
             if structure := self._structure(shape):
                 self._found = structure
                 affordable.append(self._step(level, structure, shape))
+        if self.probe.atlas.pie.system.masses and not asked:
+            # With a lift, a higher level may be too ill-conditioned to do better: none is skipped.
+            yield from reversed(affordable[: None if shapes and shapes[0][1].lyapunov else 1])
+            return
         above = inf
         for step in reversed(affordable):
             if above > _SMALL and (size := unknowns(step.ansatz)) * _GROWTH <= above:
@@ -202,18 +220,18 @@ class Ladder:
     def _size(self, structure: Structure, shape: Shape) -> int:
         return unknowns(self.probe.atlas.draft(structure, shape)[0])
 
-    def _step(self, level: int, structure: Structure, shape: Shape) -> Step:
+    def _step(self, level: int, structure: Structure, shape: Shape) -> Choice:
         ansatz, levels = self.probe.atlas.draft(structure, shape)
         words = ["V of level {}, slack of level {}".format(*levels)]
         words += ["cross"] * shape.cross + ["sparse"] * bool(shape.cliques)
         words += [f"{shape.cut} moments"] * bool(shape.cut)
-        return Step(level, ", ".join(words), ansatz, first_seconds(ansatz, shape.cross))
+        return Choice(level, ", ".join(words), ansatz, first_seconds(ansatz, shape.cross))
 
-    def _conservative(self, step: Step) -> Iterator[Step]:
+    def _conservative(self, step: Choice) -> Iterator[Choice]:
         """Rungs for a system that keeps some of its energy for ever."""
         norm, ansatz = tuple(part.atom for part in self.norm), self.probe.atlas.pruned(step.ansatz)
 
-        def variant(words: str, reduced: Ansatz) -> Step:
+        def variant(words: str, reduced: Ansatz) -> Choice:
             return step._replace(label=f"{step.label}, {words}", ansatz=reduced)
 
         yield variant("no slack", ansatz._replace(slack=()))

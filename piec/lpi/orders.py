@@ -33,6 +33,10 @@ def _mass_order(system: System, i: int) -> int:
     return max(map(order, system.masses[i].terms), default=0) if system.masses else 0
 
 
+def coefficient_degree(system: System) -> int:
+    return max((_degree(term) for _, term in _rate_terms(system)), default=0)
+
+
 def mass_degree(system: System) -> int:
     """The degree of the coefficients under d/dt, beyond the measure."""
     degrees = (

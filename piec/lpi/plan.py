@@ -17,11 +17,11 @@ from piec.limits import MAX_LEVEL
 from piec.lpi.analysis import Analysis
 from piec.lpi.ansatz import Atlas
 from piec.lpi.builder import Program
-from piec.lpi.ladder import Ladder, Step
+from piec.lpi.ladder import Choice, Ladder
 from piec.lpi.lower import generic_point, lower
 from piec.lpi.orders import candidate_norms, only_delays
 from piec.lpi.problem import Check, Placement, Problem, Rung, Slot
-from piec.lpi.rungs import Draft, Rungs
+from piec.lpi.rungs import PlannedRung, Rungs
 from piec.lpi.structure import Probe
 from piec.pie.convert import Pie, convert
 from piec.pie.guards import guards
@@ -64,7 +64,7 @@ def climb(
     level: int | None,
     progress: Progress = None,
     endless: bool = False,
-) -> Iterator[tuple[Probe, Step]]:
+) -> Iterator[tuple[Probe, Choice]]:
     """The steps of the ladder, in the weakest norm that has any."""
     if level is not None and not 0 <= level <= MAX_LEVEL:
         raise LimitError(f"the level must be from 0 to {MAX_LEVEL}, not {level}")
@@ -111,21 +111,20 @@ def _stiff(rung: Rung) -> Rung:
 
 def drafts(
     pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
-) -> Iterator[Draft]:
-    def tabulate(probe: Probe, step: Step, richer: bool) -> Rung:
+) -> Iterator[PlannedRung]:
+    def tabulate(probe: Probe, step: Choice, richer: bool) -> Rung:
         if progress:
             progress("trying a richer Lyapunov functional" if richer else "stating the inequality")
         lpi = probe.lpi(probe.atlas.pruned(step.ansatz))
         norm = norm_name(pie.system, step.ansatz.norm)
-        numbers = None
-        if lpi.ansatz.has_tails:
-            numbers = slack_numbers(lpi.ansatz, pie).map_scalars(lambda c: evaluate(c, probe.point))
+        if numbers := slack_numbers(lpi.ansatz, pie):
+            numbers = numbers.map_scalars(lambda c: evaluate(c, probe.point))
         recipe = lpi.recipe() | ({} if step.usual else {"usual": False})
         rung = tabulate_rung(lpi.program, step.level, step.label, norm, recipe, numbers)
         return _stiff(rung) if numbers and not only_delays(pie.system) else rung
 
     for number, (probe, step) in enumerate(climb(pie, analysis, level, progress, endless=True)):
-        yield Draft(
+        yield PlannedRung(
             step.label, partial(tabulate, probe, step, number > 0), step.seconds, step.usual
         )
 
@@ -141,7 +140,7 @@ def outline(pie: Pie, analysis: Analysis) -> Problem:
 
 def plan(
     pie: Pie, analysis: Analysis, level: int | None, progress: Progress = None
-) -> tuple[Problem, Iterator[Draft]]:
+) -> tuple[Problem, Iterator[PlannedRung]]:
     """The problem with its first rung, and the drafts of the others."""
     later = drafts(pie, analysis, level, progress)
     first = tuple(draft.tabulate() for draft in islice(later, 1))

@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 from piec.lpi.effort import solve_seconds
 from piec.lpi.problem import Rung
 
-__all__ = ["Draft", "Rungs", "Shelf"]
+__all__ = ["PlannedRung", "Rungs", "Shelf"]
 
 
-class Draft(NamedTuple):
+class PlannedRung(NamedTuple):
     """A rung that is chosen, and perhaps not yet tabulated."""
 
     label: str
@@ -23,10 +23,10 @@ class Draft(NamedTuple):
     usual: bool = True
 
     @staticmethod
-    def of(rung: Rung) -> Draft:
+    def of(rung: Rung) -> PlannedRung:
         usual = (rung.recipe or {}).get("usual", True)
         seconds = solve_seconds(rung.tables)
-        return Draft(rung.label, lambda: rung, seconds, usual)
+        return PlannedRung(rung.label, lambda: rung, seconds, usual)
 
 
 class Shelf(Protocol):
@@ -44,16 +44,16 @@ class Rungs:
     def __init__(
         self,
         known: Iterable[Rung],
-        drafts: Callable[[], Iterable[Draft]] = tuple,
+        drafts: Callable[[], Iterable[PlannedRung]] = tuple,
         shelf: Shelf | None = None,
     ) -> None:
         self.known, self._shelf, self._start = list(known), shelf, drafts
-        self._drafts: Iterator[Draft] | None = None
+        self._drafts: Iterator[PlannedRung] | None = None
         #: The draft of the rung that follows the known ones.
-        self._next: Draft | None = None
+        self._next: PlannedRung | None = None
         self._ended, self._lock = False, threading.RLock()
 
-    def draft(self, number: int) -> Draft | None:
+    def draft(self, number: int) -> PlannedRung | None:
         """None past the end. Only the rungs below it are tabulated for this."""
         if number >= len(self.known):
             with self._lock:
@@ -61,7 +61,7 @@ class Rungs:
                     return None
                 if number == len(self.known) and (draft := self._following()):
                     return draft
-        return Draft.of(self.known[number]) if number < len(self.known) else None
+        return PlannedRung.of(self.known[number]) if number < len(self.known) else None
 
     def get(self, number: int) -> Rung | None:
         """None past the end."""
@@ -90,7 +90,7 @@ class Rungs:
             rungs.append(self[len(rungs)])
         return rungs
 
-    def _following(self) -> Draft | None:
+    def _following(self) -> PlannedRung | None:
         """The next draft; or None, if the ladder has ended or the shelf held that rung."""
         if self._next or self._ended or self._from_shelf():
             return self._next

@@ -1,17 +1,21 @@
-"""Many moments beside local terms of low degree, for systems in one variable.
+"""Many moments beside local terms of low degree, in any number of variables.
 
 A lightly damped or convective system needs a kernel of high degree N, but multipliers of low degree
 only. So a form is split in two: tail blocks, which see what lies past the first N Legendre
 coefficients of each atom, and one block of numbers, which holds those coefficients, the boundary
 values and the ODE states. Blocks then grow like N, where those of a graded basis grow like N^2.
+
+In several variables the graded blocks stay as well, since a tail still holds the low modes along
+all axes but one.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from math import log2
 
-from piec.lpi.bases import has_trace, head, top_orders
+from piec.lpi.bases import has_trace, head, roughness, top_orders
 from piec.pie.atoms import Ansatz, Atom, Block, Norm, Step
 from piec.pie.system import Field
 
@@ -42,13 +46,44 @@ def _split(
     yield Block(tuple(dict.fromkeys(numbers)))
 
 
+def _extended(
+    blocks: Sequence[Block], fields: Sequence[Field], cut: int, degree: int
+) -> Iterator[Block]:
+    """The blocks; the tails of their atoms that have no integral, up to a degree; the numbers."""
+    yield from blocks
+    local = [
+        atom
+        for atom in blocks[0].atoms
+        if all(step.kind != "moment" and step.order >= 0 for step in atom.steps)
+        and sum(step.degree for step in atom.steps) <= degree
+    ]
+
+    def varies(atom: Atom, k: int) -> bool:
+        return k in fields[atom.field].axes and atom.steps[k].kind == "derivative"
+
+    numbers: dict[Atom, None] = {}
+    for atom in sorted(local, key=lambda atom: (has_trace(atom), -roughness(atom))):
+        choices = (
+            [Step("mean", step.order, b) for b in range(cut + step.degree)]
+            if varies(atom, k)
+            else [step._replace(degree=0)]
+            for k, step in enumerate(atom.steps)
+        )
+        numbers |= dict.fromkeys(Atom(atom.field, steps) for steps in product(*choices))
+    tails = (a for a in local if any(varies(a, k) for k in range(len(a.steps))))
+    yield Block(tuple(tails), cut=cut)
+    yield Block(tuple(numbers))
+
+
 def with_tails(ansatz: Ansatz, fields: Sequence[Field], cuts: tuple[int, int]) -> Ansatz:
     """A graded ansatz, with its local atoms cut and its moments replaced. V has the first cut."""
-    lyapunov, slack = (
-        tuple(_split(blocks, ansatz.norm, fields, cut))
-        for blocks, cut in zip((ansatz.lyapunov, ansatz.slack), cuts, strict=True)
-    )
-    return ansatz._replace(lyapunov=lyapunov, slack=slack)
+    sides = zip((ansatz.lyapunov, ansatz.slack), cuts, strict=True)
+    if len(fields[0].orders) == 1:
+        lyapunov, slack = (_split(blocks, ansatz.norm, fields, cut) for blocks, cut in sides)
+    else:
+        degree = max(sum(step.degree for step in a.steps) for a in ansatz.lyapunov[0].atoms)
+        lyapunov, slack = (_extended(blocks, fields, cut, degree) for blocks, cut in sides)
+    return ansatz._replace(lyapunov=tuple(lyapunov), slack=tuple(slack))
 
 
 def tail_sizes(block: Block) -> list[tuple[Atom, int]]:
@@ -56,7 +91,7 @@ def tail_sizes(block: Block) -> list[tuple[Atom, int]]:
 
     On a tail, each integration divides by about twice the cut.
     """
-    if not block.cut:
+    if not block.cut or len(block.atoms[0].steps) > 1:
         return [(atom, 0) for atom in block.atoms]
     tops, doublings = top_orders(block.atoms), round(log2(2 * block.cut + 1))
     return [

@@ -18,7 +18,7 @@ from piec.lpi.faces import Face, centre, interior, vanished
 from piec.lpi.lower import generic_point
 from piec.lpi.plan import tabulate_rung
 from piec.lpi.problem import Check, Problem, Rung, Slot
-from piec.lpi.rungs import Draft, Rungs
+from piec.lpi.rungs import PlannedRung, Rungs
 from piec.operators.cones import BASIS, Gram, omega, positive
 from piec.operators.slack import SlackBases, choose
 from piec.pie.atoms import Atom
@@ -167,10 +167,10 @@ class PosedLpi:
             self._faces[rung] = reduced or Face(program)
         return self._faces[rung]
 
-    def _drafts(self) -> Iterator[Draft]:
+    def _drafts(self) -> Iterator[PlannedRung]:
         for n, (levels, _) in enumerate(self.ladder):
             label = f"slack levels {', '.join(map(str, levels)) or 'none'}"
-            yield Draft(label, partial(self._tabulate, n, max(levels, default=0), label))
+            yield PlannedRung(label, partial(self._tabulate, n, max(levels, default=0), label))
 
     def _tabulate(self, rung: int, level: int, label: str) -> Rung:
         return tabulate_rung(self.face(rung).program, level, label, "L2", None)

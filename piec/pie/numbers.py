@@ -11,8 +11,13 @@ from piec.pie.norms import gram_measure
 _SPARE = 12
 
 
-def slack_numbers(ansatz: Ansatz, pie: Pie) -> Operator:
-    """The last block of a slack with tails, then all boundary values, then further moments."""
+def slack_numbers(ansatz: Ansatz, pie: Pie) -> Operator | None:
+    """The last block of a slack with tails, then all boundary values, then further moments.
+
+    None unless there are tails, in one variable.
+    """
+    if not ansatz.has_tails or len(pie.system.axes) != 1:
+        return None
     fields, atoms = pie.system.fields, list(ansatz.slack[-1].atoms)
     tops: dict[int, Step] = {}
     for field, (step,) in atoms:

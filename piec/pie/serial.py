@@ -290,8 +290,7 @@ def dump_block(block: Block) -> dict[str, Any]:
 def read_block(data: object, fields: tuple[Field, ...]) -> Block:
     has_cut = isinstance(data, dict) and "cut" in data
     weight, atoms, *rest = record(data, "weight", "atoms", *["cut"] * has_cut)
-    # In several variables a projection would have too many terms.
-    cut = integer(rest[0], 1, _CUT * (len(fields[0].orders) == 1)) if has_cut else 0
+    cut = integer(rest[0], 1, _CUT if len(fields[0].orders) == 1 else _CUT // 8) if has_cut else 0
     if weight is not None:
         integer(weight, 0, len(fields[0].orders) - 1)
     return Block(tuple(read_atom(atom, fields) for atom in items(atoms, 2000, 1)), weight, cut)

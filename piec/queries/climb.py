@@ -174,7 +174,10 @@ class Climber:
         if best.outcome.value is None:
             return True
         if (gap := forecast.gap(best.outcome.value)) is not None:
-            return gap < _TIGHT or (gap < forecast.enough and not self._is_cheap(len(attempts)))
+            if gap < _TIGHT or self._is_cheap(len(attempts)):
+                return gap < _TIGHT
+            worth = _DEAR * gap / forecast.enough
+            return gap < forecast.enough or (self.seconds(len(attempts)) or 0) > worth
         others = [(_change(best, other), other.rung) for other in attempts if other is not best]
         if any(change < _SETTLED and self._far_apart(best.rung, n) for change, n in others):
             return True

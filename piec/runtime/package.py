@@ -17,7 +17,7 @@ import numpy as np
 from piec.algebra.scalars import Ratio, evaluate
 from piec.errors import InputError, OperatorError, ToolchainError
 from piec.kernels.kernels import Kernel, Kernels, KernelTables
-from piec.lpi.rungs import Draft, Rungs
+from piec.lpi.rungs import PlannedRung, Rungs
 from piec.packaging import extension, folders, storage
 from piec.packaging.cache import digest, keep, shelf
 from piec.packaging.request import Request
@@ -51,11 +51,11 @@ class Package(Module):
         self._contents = storage.read(files)
         self._progress, problem = progress, self._contents.problem
         #: The drafts of the rungs that its files lack, if the compiler still has them at hand.
-        self.drafts: Iterable[Draft] | None = None
+        self.drafts: Iterable[PlannedRung] | None = None
         kept = RungShelf(files[storage.MANIFEST]) if self.request else None
         super().__init__(problem, Rungs(problem.rungs, self._drafts, kept))
 
-    def _drafts(self) -> Iterable[Draft]:
+    def _drafts(self) -> Iterable[PlannedRung]:
         later, self.drafts = self.drafts, None
         if later is not None or self.request is None or not self.problem.rungs:
             return later or ()

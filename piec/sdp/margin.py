@@ -11,7 +11,7 @@ from piec.sdp._rows import Rows
 from piec.sdp.conditioning import Conditioned
 from piec.sdp.packing import identity, weights
 from piec.sdp.standard import Constraints, Solver
-from piec.sdp.symmetry import Split
+from piec.sdp.symmetry import Reduction
 from piec.sdp.tables import Floats
 
 Status: TypeAlias = Literal["certified", "infeasible", "undecided"]
@@ -69,7 +69,7 @@ class Point(NamedTuple):
 class Judge:
     """One thread's rows, with the last certificates and refutations that it found."""
 
-    def __init__(self, conditioned: Conditioned, split: Split) -> None:
+    def __init__(self, conditioned: Conditioned, split: Reduction) -> None:
         self.rows, self._split = Rows(conditioned), split
         self.trust = 1.0
         self._identity = identity(conditioned.blocks, conditioned.free)

@@ -60,7 +60,7 @@ def closed_columns(
             return kept
 
 
-class Split(NamedTuple):
+class Reduction(NamedTuple):
     """Tables whose blocks are the diagonal blocks of others."""
 
     tables: Tables
@@ -80,7 +80,7 @@ class Split(NamedTuple):
         """The inverse of `embedded`."""
         return x[self.columns] / self.units
 
-    def equilibrated(self) -> Split:
+    def equilibrated(self) -> Reduction:
         """With each free column that is far from size 1 scaled there by a power of two.
 
         The residues stay, since scaling a column changes no rank.
@@ -94,7 +94,7 @@ class Split(NamedTuple):
         return self._replace(tables=scaled, units=self.units * units)
 
 
-def split(tables: Tables) -> Split:
+def split(tables: Tables) -> Reduction:
     """Leave out the entries that no row touches, as far as the blocks then fall apart."""
     entries, used = _Entries(tables.blocks), np.zeros(tables.columns, dtype=bool)
     used[tables.column] = used[list(tables.objective or ())] = True
@@ -113,4 +113,4 @@ def split(tables: Tables) -> Split:
         column=place[tables.column],
         objective=objective and (int(place[objective[0]]), int(place[objective[1]])),
     )
-    return Split(smaller, columns, tables.columns, np.ones(len(columns)))
+    return Reduction(smaller, columns, tables.columns, np.ones(len(columns)))

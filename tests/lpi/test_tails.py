@@ -2,11 +2,14 @@
 
 import copy
 import json
+from dataclasses import replace
+from itertools import product
 from math import atan2, pi, sqrt
 
 import numpy as np
 import pytest
 from flint import fmpq
+from sympy import Integral
 from uncompiled import uncompiled
 
 from piec import Model
@@ -20,9 +23,13 @@ from piec.algebra.rows import independent_rows
 from piec.algebra.sampled import SampledTabulation
 from piec.algebra.sparse import PRIME, residue
 from piec.errors import InputError, OperatorError, ProofError
+from piec.frontend.normalise import normalise
+from piec.lpi.analysis import find_analysis
+from piec.lpi.plan import drafts, outline, prepare
 from piec.pie.atoms import Atom, Images, Step, weight_operator
 from piec.proof.certificate import Certificate
 from piec.proof.check import derive
+from piec.runtime.module import Module
 
 BOX, L2 = Box((Axis("x"),)), ((0,),)
 #: u from u_x, with u(0) = 0.
@@ -92,8 +99,8 @@ def test_a_bilinear_form_is_the_product_of_its_operators():
         term.left.adjoint(),
         (matrices.hilbert(6, 7)[:, 1:] * np.arange(6).astype(object)),
     )
-    product = term.left @ Operator.matrix(BOX, (0,), matrix.tolist()) @ term.right
-    assert (bilinear_form(left, matrix.tolist(), term.right) - product).is_zero()
+    composed = term.left @ Operator.matrix(BOX, (0,), matrix.tolist()) @ term.right
+    assert (bilinear_form(left, matrix.tolist(), term.right) - composed).is_zero()
     with pytest.raises(OperatorError):
         bilinear_form(left, matrices.hilbert(6, 7).tolist(), term.right)
 
@@ -154,3 +161,22 @@ def test_a_tail_does_not_bound_the_norm_from_below(proof):
     cut = leaf._replace(ansatz=leaf.ansatz._replace(lyapunov=(norm._replace(cut=1), *rest)))
     with pytest.raises(ProofError, match="does not hold the norm"):
         derive(system, ranges, analysis, cut)
+
+
+def test_moments_make_the_h2_norm_of_a_plate_tight():
+    model = Model()
+    t, x, y = model.time, model.space("x", 0, 1), model.space("y", 0, 1)
+    u = model.state("u", x, y)
+    model.equation(u.diff(t), u.diff(x, 2) + u.diff(y, 2) + model.disturbance("w"))
+    for variable, end in product((x, y), (0, 1)):
+        model.boundary(u.subs(variable, end), 0)
+    model.output("z", Integral(u, (x, 0, 1), (y, 0, 1)))
+    # The impulse response is (sum_n 8 exp(-n^2 pi^2 t) / (n pi)^2)^2 over odd n.
+    rates = np.add.outer(*[(np.arange(1, 60, 2) * pi) ** 2] * 2).ravel()
+    sizes = np.multiply.outer(*[8 / (np.arange(1, 60, 2) * pi) ** 2] * 2).ravel()
+    truth = sqrt(sizes @ (1 / np.add.outer(rates, rates)) @ sizes)
+    h2 = find_analysis("h2")
+    pie = prepare(normalise(model), h2)
+    rung = next(draft for draft in drafts(pie, h2, None) if draft.label.endswith("7 moments"))
+    certificate = Module(replace(outline(pie, h2), rungs=(rung.tabulate(),))).solve().prove()
+    assert 1 < float(certificate.claim.bound) / truth < 1.005

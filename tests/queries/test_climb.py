@@ -8,7 +8,7 @@ from uncompiled import uncompiled
 
 from piec import Model, clock
 from piec.errors import LimitError, ProofError
-from piec.lpi.rungs import Draft, Rungs
+from piec.lpi.rungs import PlannedRung, Rungs
 from piec.queries.approach import Approach
 from piec.queries.climb import Attempt, Climber
 
@@ -48,9 +48,9 @@ def endless(heat, built):
 
     class Drafts(Rungs):
         def draft(self, number):
-            return Draft("", tabulate, 2.0**number, number < 2)
+            return PlannedRung("", tabulate, 2.0**number, number < 2)
 
-    return Climber(Drafts((), lambda: (Draft(str(n), tabulate) for n in count())))
+    return Climber(Drafts((), lambda: (PlannedRung(str(n), tabulate) for n in count())))
 
 
 @pytest.mark.parametrize(("seconds", "rungs"), [(inf, 4), (100, 6), (1000, 9)])
@@ -72,7 +72,7 @@ def test_only_a_clear_estimate_leads_past_the_usual_rungs(heat):
 
 def test_a_draft_is_not_tabulated_and_a_package_holds_the_usual_rungs(heat):
     rung, built = heat.problem.rungs[0], []
-    drafts = (Draft(str(n), lambda: built.append(1) or rung, n, n < 2) for n in count())
+    drafts = (PlannedRung(str(n), lambda: built.append(1) or rung, n, n < 2) for n in count())
     rungs = Rungs((), lambda: drafts)
     assert rungs.draft(0).seconds == 0 and not built
     assert len(rungs.usual()) == len(built) == 2
