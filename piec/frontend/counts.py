@@ -22,7 +22,7 @@ from piec.frontend import forms
 from piec.frontend.conditions import Span
 from piec.frontend.draft import Draft, Line
 from piec.frontend.forms import TIME
-from piec.frontend.inflow import Block
+from piec.frontend.inflow import Coupled
 from piec.frontend.rewritings.means import is_integral
 from piec.frontend.rewritings.rates import without_rates
 
@@ -43,12 +43,12 @@ class _Tally:
 
 def check_counts(
     draft: Draft, orders: Mapping[tuple[str, int], int], essential: Sequence[Line]
-) -> list[Block]:
+) -> list[Coupled]:
     """Refuse too few or too many conditions along an axis, for each group of coupled states.
 
     Those in `essential` follow from no others. Return the blocks that were counted.
     """
-    blocks: list[tuple[Block, list[Line]]] = []
+    blocks: list[tuple[Coupled, list[Line]]] = []
     for axes in dict.fromkeys(draft.states.values()):
         names = [name for name, own in draft.states.items() if own == axes]
         for k in axes:
@@ -61,7 +61,7 @@ def check_counts(
     return [block for block, _ in blocks]
 
 
-def _groups(draft: Draft, names: list[str], k: int) -> Iterator[tuple[list[Block], list[_Tally]]]:
+def _groups(draft: Draft, names: list[str], k: int) -> Iterator[tuple[list[Coupled], list[_Tally]]]:
     """Derivatives couple states into blocks, and conditions couple blocks into groups."""
     degrees = _degrees(draft, names, k)
     try:
@@ -75,7 +75,7 @@ def _groups(draft: Draft, names: list[str], k: int) -> Iterator[tuple[list[Block
     linked = degrees > 0
     linked[rows, columns] = True
     blocks = {
-        int(part[0]): Block(
+        int(part[0]): Coupled(
             draft, [names[i] for i in part], k, int(degrees[part, columns[part]].sum())
         )
         for part in _components(linked)
@@ -94,7 +94,7 @@ def _components(linked: np.ndarray) -> list[np.ndarray]:
 
 
 def _check_group(
-    draft: Draft, group: list[Block], tallies: list[_Tally], room: int, essential: Sequence[Line]
+    draft: Draft, group: list[Coupled], tallies: list[_Tally], room: int, essential: Sequence[Line]
 ) -> None:
     names = [name for block in group for name in block.names]
     who = f"{', '.join(names[:6])} along {draft.axes[group[0].axis].name}"

@@ -15,10 +15,10 @@ from piec.frontend.draft import Draft, Line
 from piec.frontend.forms import Form, Signal
 from piec.frontend.location import at
 
-__all__ = ["Equation", "assign_equations", "claimed_state"]
+__all__ = ["SpecEquation", "assign_equations", "claimed_state"]
 
 
-class Equation(NamedTuple):
+class SpecEquation(NamedTuple):
     """`form = 0`. It is `claimed` by a state whose time derivative the user put on the left."""
 
     form: Form
@@ -42,7 +42,7 @@ def claimed_state(left: Form, draft: Draft) -> str:
 
 
 def assign_equations(
-    draft: Draft, equations: Sequence[Equation], declared: Mapping[str, str]
+    draft: Draft, equations: Sequence[SpecEquation], declared: Mapping[str, str]
 ) -> None:
     """Fill the draft's `dynamics` and `masses`. `declared` has the line of each state."""
     chosen = _matching(draft, equations)
@@ -65,7 +65,7 @@ def assign_equations(
     _add_velocities(draft, [name for name, order in orders.items() if order == 2])
 
 
-def _matching(draft: Draft, equations: Sequence[Equation]) -> dict[str, Equation]:
+def _matching(draft: Draft, equations: Sequence[SpecEquation]) -> dict[str, SpecEquation]:
     """The user's choice if it is clear, else that with the highest time derivatives in sum."""
     claims = {equation.claimed: equation for equation in equations}
     if "" not in claims and len(claims) == len(equations):
@@ -86,7 +86,7 @@ def _matching(draft: Draft, equations: Sequence[Equation]) -> dict[str, Equation
     return {names[j]: equations[i] for i, j in pairs if merit[i, j]}
 
 
-def _spare(equation: Equation, chosen: Mapping[str, Equation]) -> SpecError:
+def _spare(equation: SpecEquation, chosen: Mapping[str, SpecEquation]) -> SpecError:
     names = [equation.claimed, *reversed(equation.rates())]
     if name := next((name for name in names if name in chosen), ""):
         lines = sorted([chosen[name].location, equation.location], key=lambda s: (len(s), s))
@@ -102,7 +102,7 @@ def _spare(equation: Equation, chosen: Mapping[str, Equation]) -> SpecError:
     )
 
 
-def _place(draft: Draft, name: str, order: int, equation: Equation) -> None:
+def _place(draft: Draft, name: str, order: int, equation: SpecEquation) -> None:
     if equation.claimed == name and not order:
         raise SpecError(f"the time derivative of {name} cancels; keep it on the left side only")
     if order > 2:

@@ -25,7 +25,7 @@ BOUND = -2
 Monomial: TypeAlias = tuple[tuple[int, int], ...]
 
 
-class Slot(NamedTuple):
+class Operation(NamedTuple):
     """What is done to a field along one of its axes; see `Factor`.
 
     `variable` is where a `multiply` slot is evaluated, or where a `lower` integral ends.
@@ -51,7 +51,7 @@ class Signal(NamedTuple):
     """The `rate`-th time derivative of a field at the time `clock - delay`, under its slots."""
 
     field: str
-    slots: tuple[Slot, ...] = ()
+    slots: tuple[Operation, ...] = ()
     rate: int = 0
     delay: Scalar = ZERO
     clock: int = TIME
@@ -79,7 +79,7 @@ class Signal(NamedTuple):
     def derivative(self, axis: int) -> int:
         return sum(slot.derivative for slot in self.slots if slot.axis == axis)
 
-    def with_slot(self, new: Slot) -> Signal:
+    def with_slot(self, new: Operation) -> Signal:
         return self._replace(slots=tuple(new if s.axis == new.axis else s for s in self.slots))
 
 
@@ -90,7 +90,7 @@ Form: TypeAlias = dict[Key, Scalar]
 
 def plain(field: str, axes: Iterable[int]) -> Signal:
     """A field as it stands."""
-    return Signal(field, tuple(Slot(k, "multiply", k) for k in sorted(axes)))
+    return Signal(field, tuple(Operation(k, "multiply", k) for k in sorted(axes)))
 
 
 def single(signal: Signal | None, coefficient: Scalar = ONE, monomial: Monomial = ()) -> Form:
@@ -184,7 +184,7 @@ def _split(monomial: Monomial, variable: int) -> tuple[int, Monomial]:
     return dict(monomial).get(variable, 0), tuple(item for item in monomial if item[0] != variable)
 
 
-def holding(signal: Signal | None, variable: int) -> list[Slot]:
+def holding(signal: Signal | None, variable: int) -> list[Operation]:
     """The slots that depend on `variable`."""
     return [slot for slot in signal.slots if slot.variable == variable] if signal else []
 
@@ -203,7 +203,7 @@ def differentiate(form: Form, variable: int) -> Form:
             for slot in holding(signal, variable):
                 order = slot.derivative + (slot.action == "multiply")
                 require(order, MAX_ORDER, "the order of a derivative", "lower it")
-                inside = signal.with_slot(Slot(slot.axis, "multiply", variable, order))
+                inside = signal.with_slot(Operation(slot.axis, "multiply", variable, order))
                 yield (_times(monomial, ((variable, slot.inner),)), inside), c
 
     return collect(terms())
@@ -244,7 +244,7 @@ def rename(form: Form, old: int, new: int, delay: Scalar = ZERO) -> Form:
     return mapped(form, renamed)
 
 
-def at_end(signal: Signal, slot: Slot, end: Action) -> Signal | None:
+def at_end(signal: Signal, slot: Operation, end: Action) -> Signal | None:
     """The signal with one slot evaluated at the `low` or `high` end; None where that is zero."""
     if slot.action == "multiply":
         return signal.with_slot(slot._replace(action=end, variable=BOUND))
@@ -273,7 +273,7 @@ def _evaluate(form: Form, k: int, axis: Axis, end: Action) -> Form:
     return put(collect(terms), k, single(None, axis.low if end == "low" else axis.high))
 
 
-def apply(slots: Iterable[Slot], form: Form, axes: Sequence[Axis]) -> Form:
+def apply(slots: Iterable[Operation], form: Form, axes: Sequence[Axis]) -> Form:
     """Do to `form` what `slots` do to a field."""
     for slot in slots:
         k = slot.axis

@@ -21,7 +21,7 @@ from piec.frontend import forms
 from piec.frontend.draft import Draft, Line
 from piec.frontend.forms import Form, Signal
 
-__all__ = ["Block"]
+__all__ = ["Coupled"]
 
 #: Larger blocks are counted by their degree, as the determinant would take seconds.
 _MOST_STATES = 32
@@ -30,7 +30,7 @@ _SHARES = (fmpq(49, 101), fmpq(1, 101), fmpq(100, 101))
 
 
 @dataclass
-class Block:
+class Coupled:
     """The states `names` along one axis. `degree` is that of the determinant if nothing cancels."""
 
     draft: Draft

@@ -71,7 +71,7 @@ def _normalise(spec: Spec, parameters: list[Parameter], version: int) -> System:
     draft.rewrite(lambda form: settled(form, draft.scalars))
     _check_inputs(draft, spec)
     orders, essential = inherit_conditions(draft)
-    release_means(draft)
+    release_means(draft, spec.fluxes)
     for block in check_counts(draft, orders, essential):
         if version > 1:
             block.guard()

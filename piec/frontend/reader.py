@@ -12,7 +12,7 @@ from piec.algebra.domain import Axis
 from piec.algebra.scalars import ONE, ZERO, Scalar
 from piec.errors import SpecError
 from piec.frontend import forms
-from piec.frontend.forms import TIME, Form, Signal, Slot
+from piec.frontend.forms import TIME, Form, Operation, Signal
 from piec.frontend.location import shorten
 from piec.frontend.numbers import Scalars, real
 from piec.frontend.spec import Spec
@@ -125,7 +125,7 @@ class Reader:
         unknown = self._unknowns[call.func]
         # Each argument starts as a variable of its own, which then takes the argument's value.
         blanks = self._blanks[: len(call.args)]
-        slots = (Slot(k, "multiply", v) for k, v in zip(unknown.axes, blanks[1:], strict=True))
+        slots = (Operation(k, "multiply", v) for k, v in zip(unknown.axes, blanks[1:], strict=True))
         form = forms.single(Signal(unknown.name, tuple(sorted(slots)), clock=blanks[0]))
         for blank, argument in zip(blanks, call.args, strict=True):
             form = self._substitute(form, blank, argument)
@@ -195,7 +195,9 @@ class Reader:
         form = forms.put(forms.collect(terms), variable, value)
         return form if target is None else forms.rename(form, variable, target, -offset)
 
-    def _end(self, signal: Signal, slot: Slot, value: Form | None, point: sympy.Expr) -> Action:
+    def _end(
+        self, signal: Signal, slot: Operation, value: Form | None, point: sympy.Expr
+    ) -> Action:
         """Which end of the slot's axis the point is."""
         axis, where = self._axes[slot.axis], "is not an end of"
         if value is not None and not forms.free_axes(value):

@@ -84,6 +84,8 @@ class Spec:
     smooth: tuple[Statement, ...] = ()
     #: The axes along which a coefficient had a pole at the low end, 0, each with its line.
     poles: Mapping[int, str] = field(default_factory=dict)
+    #: The fields that stand for u^n u_x, each with u and the axis.
+    fluxes: Mapping[str, tuple[str, int]] = field(default_factory=dict)
     guards: tuple[Positive, ...] = ()
     notes: tuple[str, ...] = ()
 

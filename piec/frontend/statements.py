@@ -11,7 +11,7 @@ from piec.frontend import forms
 from piec.frontend.conditions import Span, check_condition
 from piec.frontend.constants import settled
 from piec.frontend.draft import Draft, Line
-from piec.frontend.equations import Equation, assign_equations, claimed_state
+from piec.frontend.equations import SpecEquation, assign_equations, claimed_state
 from piec.frontend.forms import Form
 from piec.frontend.location import at, shorten
 from piec.frontend.numbers import Scalars, to_sympy
@@ -104,9 +104,9 @@ class _Reading:
         with at(statement.location):
             return settled(form, draft.scalars), left, forcing
 
-    def equation(self, statement: Statement) -> Equation:
+    def equation(self, statement: Statement) -> SpecEquation:
         form, left, _ = self.sides(statement)
-        return Equation(form, statement.location, claimed_state(left, self.draft))
+        return SpecEquation(form, statement.location, claimed_state(left, self.draft))
 
     def boundary(self, statement: Statement) -> None:
         form, _, forcing = self.sides(statement)

@@ -15,10 +15,10 @@ from piec.facts.local import is_bounded_locally
 from piec.facts.sectors import sector
 from piec.frontend.nonlinear.fits import bounded, fit
 from piec.frontend.nonlinear.translate import to_formula
-from piec.frontend.spec import Spec, Statement, Unknown
+from piec.frontend.spec import Positive, Spec, Statement, Unknown
 from piec.pie.system import Formula, Nonlinearity, System
 
-__all__ = ["Terms", "is_linear"]
+__all__ = ["TermFields", "is_linear"]
 
 
 def is_linear(node: sympy.Expr) -> bool:
@@ -32,7 +32,7 @@ def is_linear(node: sympy.Expr) -> bool:
 
 
 @dataclass
-class Terms:
+class TermFields:
     """Each is an unknown of the kind "term", and its arguments are outputs until `attach`."""
 
     spec: Spec
@@ -40,6 +40,8 @@ class Terms:
     location: str = ""
     found: dict[tuple[Formula, tuple[sympy.Expr, ...]], Unknown] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    guards: list[Positive] = field(default_factory=list)
+    fluxes: dict[str, tuple[str, int]] = field(default_factory=dict)
     nonlinear: bool = False
 
     def __post_init__(self) -> None:
@@ -57,6 +59,14 @@ class Terms:
             name = self.spec.new_name("term", (unknown.name for unknown in self.found.values()))
             self.found[key] = Unknown(name, "term", sympy.Function(name), axes, self.location)
         return self.spec.call(self.found[key])
+
+    def note_flux(self, term: sympy.Expr, value: sympy.Expr) -> None:
+        """Record a term u^n u_x, whose integral is zero if u is the same at both ends."""
+        for u in self.spec.unknowns:
+            for k in u.axes:
+                base, power = (value / self.spec.call(u).diff(self.space[k])).as_base_exp()
+                if base == self.spec.call(u) and power.is_Integer and power > 0:
+                    self.fluxes[term.name] = u.name, k
 
     def _known(self, node: sympy.Expr) -> Formula:
         """A function of space and time, in the variables of the unit box."""
@@ -146,8 +156,12 @@ class Terms:
         }
         states, others = sympy.sift(spec.unknowns, lambda u: u.kind == "state", binary=True)
         unknowns = (*states, *self.found.values(), *others)
-        return replace(spec, unknowns=unknowns, outputs={**spec.outputs, **arguments}).noted(
-            *self.notes
+        return replace(
+            spec.noted(*self.notes),
+            unknowns=unknowns,
+            outputs={**spec.outputs, **arguments},
+            guards=(*spec.guards, *self.guards),
+            fluxes=self.fluxes,
         )
 
     def attach(self, system: System) -> System:

@@ -19,8 +19,9 @@ from sympy.core.function import AppliedUndef
 
 from piec.errors import SpecError, shorten
 from piec.frontend.location import at
-from piec.frontend.nonlinear.fields import Terms, is_linear
-from piec.frontend.spec import Spec, Statement
+from piec.frontend.nonlinear.branches import clamped, unit_limits, with_signs
+from piec.frontend.nonlinear.fields import TermFields, is_linear
+from piec.frontend.spec import Positive, Spec, Statement
 from piec.pie.system import Formula
 
 __all__ = ["name_terms"]
@@ -46,15 +47,14 @@ def _summands(node: sympy.Expr) -> Iterator[sympy.Expr]:
 
 class _Rewriter:
     def __init__(self, spec: Spec) -> None:
-        self.spec, self.terms = spec, Terms(spec)
+        self.spec, self.terms = spec, TermFields(spec)
 
     def is_plain(self, node: sympy.Expr) -> bool:
         """Whether it is linear in the fields, with coefficients that are rational in space."""
-        if (
-            isinstance(node, (AppliedUndef, *_OTHERS))
-            or node.free_symbols <= self.spec.parameters.keys()
-        ):
+        if isinstance(node, AppliedUndef) or node.free_symbols <= self.spec.parameters.keys():
             return True
+        if isinstance(node, _OTHERS):
+            return not node.has(self.spec.time)
         if isinstance(node, _CALCULUS):
             return self.is_plain(node.args[0])
         if node.is_Add:
@@ -84,9 +84,10 @@ class _Rewriter:
         return sympy.Add(*(outside * self._times(c, core) for (outside, core), c in groups.items()))
 
     def _stays_outside(self, factor: sympy.Expr) -> bool:
-        return bool(
-            self.is_plain(factor) and (factor.has(*self.spec.parameters, *_OTHERS, sympy.I))
-        )
+        """A radius does too, so that the weight of a disk stays a factor of each term."""
+        radii = [self.terms.space[k] for k in self.spec.poles]
+        is_weight = factor.as_base_exp()[0] in radii
+        return self.is_plain(factor) and (is_weight or factor.has(*self.spec.parameters, *_OTHERS))
 
     def _times(self, coefficient: sympy.Expr, core: sympy.Expr) -> sympy.Expr:
         """A function of space and time, times a term that has no such factor."""
@@ -94,10 +95,12 @@ class _Rewriter:
             return coefficient * core
         if isinstance(core, _CALCULUS) and not self.is_plain(core):
             return self.linear(coefficient * self._inside(core))
+        if (limit := self._limit(core)) != 1:
+            return limit * self._times(coefficient, unit_limits(core, limit))
         formula: Formula = "a0"
         arguments, total, value = [core], sympy.S.Zero, core
         if not is_linear(core):
-            formula, arguments, rest = self.terms.function(core)
+            formula, arguments, rest = self.terms.function(clamped(core))
             arguments, total = list(map(self.linear, arguments)), coefficient * rest
         plain, others = sympy.sift(sympy.Add.make_args(coefficient), self.is_plain, binary=True)
         timed, smooth = sympy.sift(others, lambda c: c.has(self.spec.time), binary=True)
@@ -105,7 +108,7 @@ class _Rewriter:
         axis, order, inner = self._too_rough(core)
         if timed:
             varying = self.terms.varying(
-                sympy.Add(*timed), formula, [inner] if order else arguments
+                with_signs(sympy.Add(*timed)), formula, [inner] if order else arguments
             )
             if order and sympy.Add(*timed).has(self.terms.space[axis]):
                 raise SpecError(
@@ -121,7 +124,20 @@ class _Rewriter:
                 total += self.terms.field(("*", self.terms.bounded(remainder), formula), arguments)
         if polynomial != 0 and formula != "a0":
             value = self.terms.field(formula, arguments)
+            self.terms.note_flux(value, core)
         return total + polynomial * value
+
+    def _limit(self, core: sympy.Expr) -> sympy.Expr:
+        """The parameter m of a saturation Max(-m, Min(m, u)), which is m times one at 1."""
+        if not isinstance(core, sympy.Max | sympy.Min):
+            return sympy.S.One
+        bounds = {a for node in core.atoms(sympy.Max, sympy.Min) for a in node.args}
+        shapes = {b.as_coeff_Mul()[1] for b in bounds if b != 0 and not b.has(AppliedUndef)}
+        limit = shapes.pop() if len(shapes) == 1 else sympy.S.One
+        if limit.is_number or not self.spec.at_defaults(limit).is_positive:
+            return sympy.S.One
+        self.terms.guards.append(Positive(limit, f"the limit {limit}"))
+        return limit
 
     def _too_rough(self, core: sympy.Expr) -> tuple[int, int, sympy.Expr]:
         """(k, n, g) with core = D_k^n g, where g has half the derivatives that the equations take.
@@ -228,7 +244,7 @@ def _refuse_sources(spec: Spec) -> None:
                 )
 
 
-def name_terms(spec: Spec) -> tuple[Spec, Terms]:
+def name_terms(spec: Spec) -> tuple[Spec, TermFields]:
     """The linear spec, and the terms that are to be attached to its standard form."""
     rewriter = _Rewriter(spec)
     linear = replace(

@@ -43,15 +43,15 @@ def to_formula(node: sympy.Expr, leaf: Callable[[sympy.Expr], Formula | None]) -
             f"the parameter {node} stands inside a function, where piec needs a number; give it a "
             "value there. A parameter may multiply a function, or the states inside one"
         )
+    if not (node.is_Pow or name in _QUOTIENTS or name in _NAMES):
+        raise SpecError(
+            f"piec knows no fact about {shorten(node)}; it understands sums, products, powers, "
+            f"Max, Min and {', '.join(FUNCTIONS)}"
+        )
     inner = [to_formula(argument, leaf) for argument in node.args]
     if node.is_Pow:
         return ("^", *inner) if node.exp.is_Number else ("exp", ("*", inner[1], ("log", inner[0])))
     if name in _QUOTIENTS:
         top, bottom = _QUOTIENTS[name]
         return "*", (top, *inner) if top else "1", ("^", (bottom, *inner), "-1")
-    if name not in _NAMES:
-        raise SpecError(
-            f"piec knows no fact about {shorten(node)}; it understands sums, products, powers, "
-            f"Max, Min and {', '.join(FUNCTIONS)}"
-        )
     return _NAMES[name], *inner

@@ -13,13 +13,13 @@ from piec.algebra.scalars import ONE, Ratio
 from piec.frontend import forms
 from piec.frontend.conditions import Span
 from piec.frontend.draft import Draft
-from piec.frontend.equations import Equation
+from piec.frontend.equations import SpecEquation
 from piec.frontend.forms import Form, Signal
 
 __all__ = ["eliminate_fields"]
 
 
-def eliminate_fields(draft: Draft, equations: Sequence[Equation]) -> list[Equation]:
+def eliminate_fields(draft: Draft, equations: Sequence[SpecEquation]) -> list[SpecEquation]:
     """Remove each such field from the draft, and return the equations that are left."""
     left = list(equations)
     while len(left) == len(draft.states) > 1:
@@ -37,7 +37,7 @@ def eliminate_fields(draft: Draft, equations: Sequence[Equation]) -> list[Equati
 
 
 def _choices(
-    draft: Draft, equations: Sequence[Equation]
+    draft: Draft, equations: Sequence[SpecEquation]
 ) -> Iterator[tuple[tuple[int, bool], int, str, Form]]:
     """A rank, an equation's number, a field that it gives, and that field's value."""
     rates = [equation.rates() for equation in equations]
@@ -62,7 +62,9 @@ def _choices(
                 yield (rank, isinstance(factor, Ratio)), number, name, value
 
 
-def _substitute(draft: Draft, equations: list[Equation], name: str, value: Form) -> list[Equation]:
+def _substitute(
+    draft: Draft, equations: list[SpecEquation], name: str, value: Form
+) -> list[SpecEquation]:
     def image(signal: Signal) -> Form | None:
         if signal.field != name:
             return None
@@ -78,4 +80,4 @@ def _substitute(draft: Draft, equations: list[Equation], name: str, value: Form)
     draft.conditions = [
         line for line in draft.conditions if not (found := span.add(line.form)) or found[0]
     ]
-    return [Equation(forms.substitute(e.form, image), e.location) for e in equations]
+    return [SpecEquation(forms.substitute(e.form, image), e.location) for e in equations]

@@ -13,7 +13,7 @@ from piec.algebra.scalars import ZERO, Scalar, linear_basis
 from piec.errors import SpecError
 from piec.frontend import forms
 from piec.frontend.draft import Draft, Line
-from piec.frontend.forms import Form, Key, Signal, Slot
+from piec.frontend.forms import Form, Key, Operation, Signal
 from piec.frontend.location import at
 from piec.frontend.numbers import Scalars
 from piec.limits import MAX_AXES, require
@@ -128,9 +128,9 @@ def _transport(
         require(k + 1, MAX_AXES, what, "delay only ODE states, point values or integrals")
         draft.axes.append(Axis(draft.new_name("s")))
     past = draft.new_state(signal, "past", (*signal.free, k))
-    slope = past.with_slot(Slot(k, "multiply", k, 1))
+    slope = past.with_slot(Operation(k, "multiply", k, 1))
     speed = draft.axes[k].length / duration
     draft.dynamics[past.field] = Line(forms.single(slope, -speed), location)
-    entry = forms.subtract(forms.single(past.with_slot(Slot(k, "low"))), inflow)
+    entry = forms.subtract(forms.single(past.with_slot(Operation(k, "low"))), inflow)
     draft.conditions.append(Line(entry, location))
-    return past.with_slot(Slot(k, "high"))
+    return past.with_slot(Operation(k, "high"))

@@ -17,6 +17,7 @@ from sympy.core.function import AppliedUndef
 
 from piec.errors import SpecError
 from piec.frontend.location import shorten
+from piec.frontend.nonlinear.fields import is_linear
 from piec.frontend.numbers import rationalised
 from piec.frontend.rewritings.cuts import binding
 from piec.frontend.rewritings.switches import ambiguity
@@ -95,9 +96,12 @@ class Cut:
                 self._check_reading(rest, factor, x)
             for m in range(len(found) if x in rest.free_symbols else min(len(found), 1)):
                 slope = sympy.Derivative(rest, (x, m)) if m else rest
+                below, above = self.sides(slope, x)
+                mean = (below + above) / 2
                 if not factor.has(AppliedUndef) and any(a != 0 for a in found[m:]):
-                    self.require_smooth(self.jump(slope, x))
-                mean = sympy.Add(*self.sides(slope, x)) / 2
+                    for signal in _signals(slope):
+                        self.require_smooth(self.jump(signal, x))
+                        mean = below
                 yield [(-1) ** m * comb(n, m) * mean * a for n, a in enumerate(found) if n >= m]
 
     def _check_reading(self, coefficient: sympy.Expr, factor: sympy.Expr, x: sympy.Symbol) -> None:
@@ -109,6 +113,14 @@ class Cut:
                 order = node.variables.count(x) if is_plain else 0
                 if order > 1 and not self.vanishes(self.jump(coefficient, x)):
                     raise ambiguity(coefficient, node.expr.name, x, order)
+
+
+def _signals(node: sympy.Expr) -> Iterator[sympy.Expr]:
+    """The node if it is linear, or else the largest linear parts of it."""
+    if is_linear(node):
+        yield node
+    else:
+        yield from (signal for argument in node.args for signal in _signals(argument))
 
 
 def _total(parts: Iterable[Impulses]) -> Impulses:

@@ -8,7 +8,7 @@ So the spectrum is the user's and -mu, and mu is chosen beyond the slowest modes
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -20,12 +20,14 @@ from piec.algebra.scalars import ONE, ZERO, Scalar
 from piec.frontend import forms
 from piec.frontend.conditions import Span
 from piec.frontend.draft import Draft, Line
-from piec.frontend.forms import Form, Monomial, Signal, Slot
+from piec.frontend.forms import Form, Monomial, Operation, Signal
 
 __all__ = ["is_integral", "release_means"]
 
 #: A polynomial for some of the equations.
 Weights = dict[str, Form]
+#: See `Spec.fluxes`.
+Fluxes = Mapping[str, tuple[str, int]]
 #: Above the 2 pi of the first wave on a ring of length 1.
 _WAVE_NUMBER = 8
 
@@ -44,11 +46,11 @@ def is_integral(form: Form) -> bool:
     return actions == {"full"} and not forms.free_axes(form)
 
 
-def release_means(draft: Draft) -> None:
+def release_means(draft: Draft, fluxes: Fluxes) -> None:
     """Replace each integral condition that the dynamics keep by a term that damps it."""
     lines = [line for line in draft.conditions if is_integral(line.form)]
     means: list[_Mean] = []
-    while lines and len(means := list(_kept(draft, lines))) < len(lines):
+    while lines and len(means := list(_kept(draft, lines, fluxes))) < len(lines):
         lines = [mean.line for mean in means]
     if not lines:
         return
@@ -76,7 +78,7 @@ def release_means(draft: Draft) -> None:
         )
 
 
-def _kept(draft: Draft, lines: Sequence[Line]) -> Iterator[_Mean]:
+def _kept(draft: Draft, lines: Sequence[Line], fluxes: Fluxes) -> Iterator[_Mean]:
     """Those whose time derivative is a combination of `lines`, given the other conditions."""
     degree = max(slot.inner for c in lines for s in forms.signals(c.form) for slot in s.slots)
     others = [
@@ -86,6 +88,14 @@ def _kept(draft: Draft, lines: Sequence[Line]) -> Iterator[_Mean]:
         for axes in [forms.free_axes(line.form)]
         for monomial in _monomials(axes, degree + 2)
     ]
+    for term, (name, k) in fluxes.items():
+        slope = forms.single(draft.plain(name).with_slot(Operation(k, "multiply", k, 1)))
+        axes = draft.states[name]
+        if (
+            len(axes) == 1
+            and _combination(draft, _moment(draft, slope, axes, ()), [], others) == {}
+        ):
+            others.append(_moment(draft, forms.single(forms.plain(term, axes)), axes, ()))
     tests = [(n, m) for n, axes in draft.states.items() for m in _monomials(axes, degree)]
     masses = [_moment(draft, _still(draft.mass(n)), draft.states[n], m) for n, m in tests]
     values = [_moment(draft, line.form, (), ()) for line in lines]
@@ -112,7 +122,7 @@ def _combination(
     draft: Draft, form: Form, basis: Sequence[Form], zeros: Sequence[Form]
 ) -> dict[int, Scalar] | None:
     """The c with `form` = sum c_k `basis`[k] + a combination of `zeros`, or None."""
-    span = Span(draft.states)
+    span = Span(draft.states | draft.inputs)
     numbers = [k - len(zeros) for k, row in enumerate([*zeros, *basis]) if not span.add(row)]
     if (found := span.add(form)) is None or found[0]:
         return None
@@ -142,7 +152,7 @@ def _moment(draft: Draft, form: Form, axes: Component, monomial: Monomial) -> Fo
         return forms.substitute(total, by_parts)
 
     weighted = forms.multiply(form, forms.single(None, ONE, monomial))
-    integral = forms.apply([Slot(k, "full") for k in axes], weighted, draft.axes)
+    integral = forms.apply([Operation(k, "full") for k in axes], weighted, draft.axes)
     return forms.substitute(integral, by_parts)
 
 

@@ -15,7 +15,7 @@ from piec.errors import SpecError
 from piec.frontend import forms
 from piec.frontend.conditions import Span
 from piec.frontend.draft import Draft, Line
-from piec.frontend.forms import Form, Signal, Slot
+from piec.frontend.forms import Form, Operation, Signal
 
 __all__ = ["find_measure", "weigh_equations"]
 
@@ -87,7 +87,7 @@ def _divergences(draft: Draft, name: str, k: int) -> dict[Signal, int] | None:
             continue
         ratio = None
         if powers.get(k, 0) == power - 1 and k in signal.free and signal.derivative(k) < 2:
-            slope = signal.with_slot(Slot(k, "multiply", k, signal.derivative(k) + 1))
+            slope = signal.with_slot(Operation(k, "multiply", k, signal.derivative(k) + 1))
             lead = form.get((tuple(sorted((powers | {k: power}).items())), slope))
             ratio = None if lead is None else c / lead
         if isinstance(ratio, fmpq) and ratio.q == 1 and ratio >= (power if has_centre else 1):
@@ -104,7 +104,7 @@ def _close_centre(draft: Draft, signal: Signal, k: int, location: str) -> None:
     variable = draft.axes[k].name
     if name not in draft.states:
         raise _pole(variable, location)
-    value = forms.single(draft.plain(name).with_slot(Slot(k, "low", derivative=order)))
+    value = forms.single(draft.plain(name).with_slot(Operation(k, "low", derivative=order)))
     text = f"{name}{f'_{variable}' * order} = 0 at {variable} = 0"
     span = Span(draft.states)
     for line in draft.conditions:
@@ -131,7 +131,11 @@ def _is_at_centre(condition: Form, name: str, k: int, draft: Draft) -> bool:
 def weigh_equations(draft: Draft) -> None:
     """Make both sides of each equation along a radius hold the factor r^n."""
     for k, n in draft.measure.items():
-        for name in (name for name, axes in draft.states.items() if k in axes and name not in draft.velocities):
+        for name in (
+            name
+            for name, axes in draft.states.items()
+            if k in axes and name not in draft.velocities
+        ):
             missing = n - _power(draft, name, k)
             if missing > 0:
                 weight, location = (
