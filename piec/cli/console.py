@@ -16,8 +16,8 @@ from typing import Any, TextIO
 
 #: What a shell reports of a command that Ctrl-C ended.
 INTERRUPTED = 130
-#: Seconds of silence before progress is shown, and the least length of a step that is shown.
-_PATIENCE, _BRIEF = 1.0, 0.1
+#: Seconds of silence before progress and between its lines, and of the briefest step shown.
+_PATIENCE, _PAUSE, _BRIEF = 1.0, 2.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,19 @@ class Progress:
 
     def __init__(self, output: TextIO | None = None) -> None:
         self.started, self._output = time.monotonic(), output
-        self._shown = ""
+        self._shown, self._due = "", self.started + _PATIENCE
         self._timer: threading.Timer | None = None
 
     def __call__(self, step: str) -> None:
         self.stop()
-        delay = max(_BRIEF, self.started + _PATIENCE - time.monotonic())
+        delay = max(_BRIEF, self._due - time.monotonic())
         self._timer = threading.Timer(delay, self._show, [step])
         self._timer.daemon = True
         self._timer.start()
 
     def _show(self, step: str) -> None:
         if step != self._shown:
-            self._shown = step
+            self._shown, self._due = step, time.monotonic() + _PAUSE
             tell(f"piec: {step} ...")
 
     def say(self, *lines: str) -> None:

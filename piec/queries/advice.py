@@ -27,22 +27,18 @@ def _remedy(module: Engine, attempt: Attempt, fixed_level: bool) -> str:
 
 
 def advise(module: Engine, attempt: Attempt, fixed_level: bool) -> str:
-    from piec.spectral.terms import is_linear
-
     problem, analysis = module.problem, module.description
     if problem.form is None:
         return "no strictly feasible point was found; raise the degrees or loosen a constraint"
     estimate = module.estimate(attempt.point, accurate=True)
     sentence = estimate.sentence()
-    if not (linear := is_linear(problem.system)):
-        sentence = f"for the linear part, {sentence}"
     if estimate.verdict == "unstable" and analysis.rule.observed:
         return f"{sentence}, so the gain is probably infinite"
     if estimate.verdict == "neutral" and analysis.weaker:
         return f"{sentence}; try --analysis {analysis.weaker}"
     if estimate.verdict in analysis.hopeless:
         return sentence
-    if not linear and analysis.local and estimate.verdict == "stable":
+    if estimate.linearised and analysis.local and estimate.verdict == "stable":
         return f"{sentence}; so small states may decay, which --analysis {analysis.local} can prove"
     if not problem.rungs:
         return (
@@ -56,5 +52,5 @@ def looseness(module: Engine, attempt: Attempt) -> list[str]:
     """A note on a bound that the ladder would have tightened."""
     if attempt.certified and attempt.stopped in ("time", "memory"):
         tried, remedy = _tried(module, attempt), _remedy(module, attempt, False)
-        return [f"the bound may be loose: {tried}, and {remedy}."]
+        return [f"The bound may be loose: {tried}, and {remedy}."]
     return []

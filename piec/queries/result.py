@@ -29,6 +29,8 @@ __all__ = ["Result"]
 PLOTS = ("kernel", "spectrum", "mode", "response")
 #: The share of a question's time that each answer from the other side may take.
 _OTHER_SIDE = 1 / 8
+#: A bound this near its other side needs no warning that it may be loose.
+_TIGHT = 1e-3
 
 
 class Result:
@@ -151,7 +153,7 @@ class Result:
         except ProofError as error:
             return error
         if replaced := stand_ins(certificate):
-            self.notes.append(f"the proof is{replaced}.")
+            self.notes.append(f"The proof is{replaced}.")
         return certificate
 
     def _certify(self) -> Certificate:
@@ -199,9 +201,12 @@ class Result:
             with clock.within(_OTHER_SIDE * self._seconds), suppress(clock.TimeUp):
                 self._outcome = with_response(self.prove())
             ends = self.prove().bracket
+            if ends and ends[0] > (1 - _TIGHT) * self.value:
+                loose = looseness(self._module, self._attempt)
+                self.notes[:] = [note for note in self.notes if note not in loose]
             return ends and (nextafter(float(ends[0]), 0), self.value)
         other = self._related(analysis.bracket)
-        return other and (self.value, -float(other.claim.rate))
+        return (self.value, -float(other.claim.rate)) if other else None
 
     @property
     def well_posed(self) -> bool | None:

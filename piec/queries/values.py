@@ -58,7 +58,7 @@ def replacements(given: Mapping[str, Any]) -> list[str]:
     """A note for each value, such as `sympy.pi`, that a rational has to stand in for."""
     ends = {name: v if isinstance(v, tuple | list) else [v] for name, v in given.items()}
     return [
-        f"the value {value} of {name} is replaced by the rational {float(value)!r}, "
+        f"The value {value} of {name} is replaced by the rational {float(value)!r}, "
         "and the answer is about that number."
         for name in ends
         for value in ends[name]

@@ -61,5 +61,7 @@ def inequality(certificate: Certificate) -> str:
     exponent = rounded(-claim.rate if definite else claim.rate, definite, 4)
     envelope = rounded(claim.K, definite, 4) + f" exp({exponent} t)" * bool(claim.rate)
     if definite:
-        return f"|{state}(t)| <= {envelope} |{state}(0)|"
+        local = RULES[certificate.analysis].local
+        start = f" if |{state}(0)| <= {rounded(claim.bound, False)}" if local else ""
+        return f"|{state}(t)| <= {envelope} |{state}(0)|{start}"
     return f"some solution has |{state}(t)| >= {envelope}"

@@ -70,5 +70,5 @@ def related(engine: Engine, name: str, point: Point, solver: str) -> Certificate
         with suppress(InputError, ProofError, clock.TimeUp):
             other, there = engine.relative(name, point)
             if (attempt := other.verdict(there, solver)).certified:
-                return certificate(other, attempt)
+                return with_envelope(other, attempt, solver, at_boundary=True)
     return None
