@@ -111,7 +111,8 @@ def _penalty_note(weights: Weights) -> str:
     cause = "a control costs nothing" if weights.effort else "a measurement has no noise"
     return (
         f"The problem is singular, since {cause}, and its optimum may need unbounded gain. piec "
-        f"regularised it, and designed with {' and '.join(parts)}. The proved loop has no such term."
+        f"regularised it, and designed with {' and '.join(parts)}. "
+        "The proved loop has no such term."
     )
 
 

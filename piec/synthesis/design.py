@@ -30,6 +30,7 @@ from piec.synthesis.aims import Aim, Outlook, for_decay, for_gain
 from piec.synthesis.controller import Controller
 from piec.synthesis.discretised import Discretised, PlantModel
 from piec.synthesis.obstacles import fixed_mode
+from piec.synthesis.proving import solved
 from piec.synthesis.result import Design, Loop
 from piec.synthesis.script import model_of
 from piec.synthesis.search import simplest
@@ -84,7 +85,7 @@ def discretise(
     *,
     values: Mapping[Any, Any] | None = None,
 ) -> PlantModel:
-    """A plant's Galerkin model, with `resolution` polynomials along each axis. It proves nothing."""
+    """A plant's Galerkin model, with `resolution` polynomials along each axis."""
     if resolution is not None:
         _check_count("the resolution", resolution, 3, 400)
     return Discretised(_read(spec, values)[0]).plant_model(resolution)
@@ -202,7 +203,7 @@ class _Designer:
                 "them all; add damping to the plant"
             )
         if self._order is not None:
-            return f"no feedback of order {self._order} stabilised the plant; raise the order, or leave it out"
+            return f"no feedback of order {self._order} stabilised the plant; try a higher one"
         return "no feedback stabilised the plant; an unstable mode may be nearly out of reach"
 
     def _is_beaten(self, aim: Aim) -> bool:
@@ -214,7 +215,7 @@ class _Designer:
             return self._objective is None or value >= aim.weights.shift
         return value <= 1.005 * aim.target
 
-    def _prove(self, controller: Controller, aim: Aim) -> float | None:
+    def _prove(self, controller: Controller, aim: Aim, thorough: bool = False) -> float | None:
         """The proved value of a controller's loop, which is kept if it is the best."""
         self._progress(f"proving the loop of the {controller.summary}")
         source = controller._source()
@@ -222,8 +223,7 @@ class _Designer:
         self.best = self.best or loop
         try:
             package = driver.compile(loop.model, self._analysis, name="loop")
-            seconds = clock.Seconds(max(clock.left(), 1e-3))
-            loop = replace(loop, result=(result := package.solve(time=seconds)))
+            loop = replace(loop, result=(result := solved(package, thorough)))
         except (LimitError, SpecError) as error:
             self.advice = f"the closed loop cannot be analysed: {getattr(error, 'message', error)}"
             return None

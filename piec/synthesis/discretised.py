@@ -98,7 +98,7 @@ class Discretised:
 
     @property
     def edge(self) -> float:
-        """The largest real part among the modes that are not resolved, such as a wave's high ones."""
+        """The largest real part of a mode that is not resolved, such as a wave's high ones."""
         return self._method[1]
 
     def _slowest(self, tau: bool) -> float:
@@ -114,6 +114,13 @@ class Discretised:
     @cached_property
     def poles(self) -> Complexes:
         return np.linalg.eigvals(self.model(self.resolutions[1]).A).astype(complex)
+
+    @cached_property
+    def resolved(self) -> Complexes:
+        """The poles that a coarser model has too."""
+        coarse = np.linalg.eigvals(self.model(self.resolutions[0]).A)
+        moves = abs(self.poles[:, None] - coarse).min(axis=1)
+        return self.poles[moves <= 1e-3 * (abs(self.poles) + self.rate)]
 
     def _ports(self, ports: Sequence[Port], names: Sequence[str]) -> list[Port]:
         """Those that make up the user's signals `names`, which may be in pieces."""
@@ -145,7 +152,7 @@ class Discretised:
         )
 
     def coordinates(self, ports: Sequence[Port], signals: Sequence[Profiles]) -> Floats:
-        """A column for each profile. Ports are orthonormal, so its transpose takes the integrals."""
+        """A column for each profile. As ports are orthonormal, a row takes an integral."""
 
         def piece(port: Port, signal: Profiles) -> Floats:
             extent = place(self.system, self.system.defaults, port.name).extent

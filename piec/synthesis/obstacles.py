@@ -65,16 +65,15 @@ def _description(plant: Discretised, eigenvalue: complex, near: Complexes) -> st
         samples = basis(np.linspace(0, 1, 200), len(mode[rows])) @ mode[rows]
         samples = (samples / samples[abs(samples).argmax()]).real
         nodes = np.count_nonzero(np.diff(np.sign(samples[abs(samples) > 1e-3])))
-        text += f" ({state.name} changes sign {({0: 'nowhere', 1: 'once'}).get(int(nodes), f'{nodes} times')})"
+        often = {0: "nowhere", 1: "once"}.get(int(nodes), f"{nodes} times")
+        text += f" ({state.name} changes sign {often})"
     return text
 
 
 def fixed_mode(plant: Discretised, right_of: float = -inf) -> FixedMode | None:
     """The rightmost resolved mode that the controls or the sensors miss."""
-    blocks, poles = plant.blocks(plant.resolutions[1]), plant.poles
-    coarse = np.linalg.eigvals(plant.model(plant.resolutions[0]).A)
-    resolved = abs(poles[:, None] - coarse).min(axis=1) <= 1e-3 * (abs(poles) + plant.rate)
-    tested = poles[resolved & (poles.imag >= 0) & (poles.real >= right_of)]
+    blocks, poles = plant.blocks(plant.resolutions[1]), plant.resolved
+    tested = poles[(poles.imag >= 0) & (poles.real >= right_of)]
     for eigenvalue in map(complex, tested[np.argsort(-tested.real)][:_TESTED]):
         for unreached, side in ((True, blocks), (False, blocks.dual)):
             if (vector := _missed(side, eigenvalue, plant.rate)) is not None:

@@ -1,4 +1,4 @@
-"""The polynomials by which a feedback weighs a field that it reads, and shapes one that it drives."""
+"""The polynomials that weigh a field which a feedback reads, or shape one which it drives."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The two Riccati equations of H-infinity control, and the least level at which they have solutions.
+"""The two Riccati equations of H-infinity control, and the least level that solves them.
 
 They are those of Doyle, Glover, Khargonekar and Francis, with cross terms. At an infinite level
 they are the equations of H2 control. Everything here is a guide, and proves nothing.

@@ -80,28 +80,39 @@ class Structure:
                     K = reduction.fitted(side, rates, floor)
                     yield Linear.static(K if self._kind == "state" else K.T)
 
+    def _tuned(self, start: Linear) -> Linear:
+        plant, strict = self._coarse, self._kind == "output"
+        if self._level(plant, start) == inf:
+            start = tune(plant, start, growth_cost, -self._rate / 50, strict)
+        return tune(plant, start, _COSTS[self._aim.norm], self._aim.target * 0.999, strict)
+
     def best(self, order: int, gains: list[Floats]) -> Candidate | None:
-        """Tuned from the best starts, until one meets the aim."""
-        aim, plant, strict = self._aim, self._coarse, self._kind == "output"
-        starts = [(self._level(plant, start), start) for start in self._starts(order, gains)]
-        # A start that meets the aim is taken in the order given, which is mildest first.
-        starts.sort(
-            key=lambda s: (max(s[0], aim.target), s[0] == inf and abscissa(plant.closed(s[1]).A))
-        )
-        found = None
-        for level, start in starts[:2]:
-            if level == inf:
-                start = tune(plant, start, growth_cost, -self._rate / 50, strict)
-            tuned = tune(plant, start, _COSTS[aim.norm], aim.target * 0.999, strict)
-            candidate = self._finished(tuned)
-            if candidate is not None and (found is None or candidate.level < found.level):
-                found, self._previous = candidate, tuned
-            if found and not aim.target < found.level < 1.15 * aim.target:
+        """Tuned from the most promising start, and if that comes near the aim, from others."""
+        plant, target = self._coarse, self._aim.target
+        starts = list(self._starts(order, gains))
+        levels = [self._level(plant, start) for start in starts]
+        growths = [abscissa(plant.closed(start).A) for start in starts]
+        ranked = sorted(range(len(starts)), key=lambda k: (levels[k], growths[k]))
+        gentle = [k for k in ranked if levels[k] < 3 * target]
+        gentle.sort(key=lambda k: size(starts[k].matrix))
+        found: list[tuple[Candidate, Linear]] = []
+        for k in list(dict.fromkeys([*ranked[:1], *gentle[:1], *ranked[1:2]])):
+            if candidate := self._finished(tuned := self._tuned(starts[k])):
+                found.append((candidate, tuned))
+            least = min((candidate.level for candidate, _ in found), default=0.0)
+            if least > 1.15 * target or (len(found) > 1 and meets(least, self._aim)):
                 break
-        return found
+        if not found:
+            return None
+        # Of those that meet the aim, the one with the least gain has the tightest proof.
+        met = [pair for pair in found if meets(pair[0].level, self._aim)]
+        candidate, self._previous = min(
+            met or found, key=lambda pair: size(pair[1].matrix) if met else pair[0].level
+        )
+        return candidate
 
     def _finished(self, feedback: Linear) -> Candidate | None:
-        """In balanced states and the profiles' own units, and in as few digits as keep its level."""
+        """In balanced states and the profiles' units, in the fewest digits that keep its level."""
         if self._level(self._coarse, feedback) == inf:
             return None
         if feedback.order:
@@ -114,6 +125,11 @@ class Structure:
             if (after := self._level(self._fine, short)) <= 1.001 * level:
                 return Candidate(short, self._controls, self._sensors, after)
         return None
+
+
+def meets(level: float, aim: Aim) -> bool:
+    """With some allowance for rounding, and for the finer resolution."""
+    return level <= 1.003 * aim.target
 
 
 def design_levels(aim: Aim) -> list[float]:
@@ -153,7 +169,7 @@ def simplest(
             )
             structure = structures.get(degree) or Structure(plant, aim, degree)
             found = structures.setdefault(degree, structure).best(n, gains)
-            if found and found.level <= 1.003 * aim.target:
+            if found and meets(found.level, aim):
                 return found
             if found and (best is None or found.level < (1 - _WORTH) * best.level):
                 best = found

@@ -66,7 +66,8 @@ def _minimise(evaluate: Callable[[Floats], Cost], count: int, target: float) -> 
             break
         s, there = found
         if there.level <= target:
-            return x + s
+            shares = (share for share in (0.1, 0.3, 0.6) if evaluate(x + share * s).level <= target)
+            return x + next(shares, 1.0) * s
         if (curvature := s @ (y := there.gradient - here.gradient)) > 0:
             update = np.eye(count) - np.outer(s, y) / curvature
             H = update @ H @ update.T + np.outer(s, s) / curvature
