@@ -116,6 +116,11 @@ def _penalty_note(weights: Weights) -> str:
     )
 
 
+def _is_dear(plant: Discretised) -> bool:
+    """Whether one proof takes so long that the first design should be mild: in 2D, or of a beam."""
+    return any(len(s.axes) > 1 or max(s.orders, default=0) > 2 for s in plant.system.states)
+
+
 def for_gain(plant: Discretised, kind: str, norm: str) -> Outlook:
     if not (penalties := _penalties(plant, kind, norm)):
         return Outlook()
@@ -133,7 +138,7 @@ def for_gain(plant: Discretised, kind: str, norm: str) -> Outlook:
         if abs(level - before) <= _AGREE * level * (1 if len(penalties) == 1 else 5):
             break
     aims = []
-    for slack in _SLACKS[2 * (len(penalties) > 1) :]:
+    for slack in _SLACKS[2 * (len(penalties) > 1 or _is_dear(plant)) :]:
         weights, least = next(p for p in usable if p[1] <= (1 + 0.7 * slack) * first)
         note = _penalty_note(weights) if len(penalties) > 1 else ""
         aims.append(Aim(norm, weights, least * before / first, (1 + slack) * before, pair, note))

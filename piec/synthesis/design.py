@@ -215,7 +215,7 @@ class _Designer:
             return self._objective is None or value >= aim.weights.shift
         return value <= 1.005 * aim.target
 
-    def _prove(self, controller: Controller, aim: Aim, thorough: bool = False) -> float | None:
+    def _prove(self, controller: Controller, aim: Aim) -> float | None:
         """The proved value of a controller's loop, which is kept if it is the best."""
         self._progress(f"proving the loop of the {controller.summary}")
         source = controller._source()
@@ -223,7 +223,7 @@ class _Designer:
         self.best = self.best or loop
         try:
             package = driver.compile(loop.model, self._analysis, name="loop")
-            loop = replace(loop, result=(result := solved(package, thorough)))
+            loop = replace(loop, result=(result := solved(package, len(package.system.axes) < 2)))
         except (LimitError, SpecError) as error:
             self.advice = f"the closed loop cannot be analysed: {getattr(error, 'message', error)}"
             return None
