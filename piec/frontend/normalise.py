@@ -19,6 +19,7 @@ from piec.frontend.numbers import Scalars
 from piec.frontend.rewritings.complex import split_complex
 from piec.frontend.rewritings.delays import remove_delays
 from piec.frontend.rewritings.denominators import clear_denominators
+from piec.frontend.rewritings.harmonics import factor_harmonics
 from piec.frontend.rewritings.histories import store_histories
 from piec.frontend.rewritings.kernels import resolve_switches
 from piec.frontend.rewritings.masses import solve_for_rates
@@ -34,7 +35,14 @@ from piec.pie.system import Chart, Expression, Factor, Field, Parameter, System,
 
 __all__ = ["normalise"]
 
-_REWRITINGS = split_complex, resolve_switches, cut_into_pieces, clear_denominators, store_histories
+_REWRITINGS = (
+    split_complex,
+    resolve_switches,
+    cut_into_pieces,
+    factor_harmonics,
+    clear_denominators,
+    store_histories,
+)
 
 
 def normalise(model: Model, *, plant: bool = False, version: int = 2) -> System:

@@ -157,6 +157,21 @@ def test_a_disk_and_a_ball(n, wave, shape):
     assert "u_x = 0 at x = 0 is added" in " ".join(system.notes)
 
 
+@pytest.mark.parametrize("m", [1, 2])
+def test_an_angular_mode_of_a_disk(m):
+    model, u = rod()
+    model.equation(u.diff(t), u.diff(x, 2) + u.diff(x) / x - m**2 * u / x**2)
+    model.output("z", u)
+    wave = jn_zeros(m, 1)[0]
+    series = sum(
+        (-((wave * x / 2) ** 2)) ** k / (sympy.factorial(k) * sympy.factorial(k + m))
+        for k in range(18)
+    )
+    system = solves(model, -(wave**2), u_reduced=series)
+    assert system.measure == (2 * m + 1,)
+    assert [term.factors[0].power for term in system.outputs[0][1].terms] == [0]
+
+
 def test_a_cylinder_has_the_measure_along_its_radius_alone():
     model = Model()
     model.space("y", 0, 2), model.space("x", 0, 1)

@@ -19,7 +19,7 @@ from piec.frontend.location import at, shorten
 from piec.frontend.numbers import rationalised
 from piec.frontend.spec import Interval, Positive, Spec, Statement
 
-__all__ = ["clear_denominators", "terms"]
+__all__ = ["clear_denominators", "divides", "expanded", "terms"]
 
 #: How often the domain is halved before a denominator counts as too close to zero.
 _HALVINGS = 16
@@ -34,9 +34,9 @@ def clear_denominators(spec: Spec) -> Spec:
     space = {interval.symbol for interval in spec.intervals}
 
     def cleared(statement: Statement) -> Statement:
-        if not _divides(sympy.Tuple(statement.lhs, statement.rhs), space):
+        if not divides(sympy.Tuple(statement.lhs, statement.rhs), space):
             return statement
-        sides = [list(_expanded(side, space)) for side in (statement.lhs, statement.rhs)]
+        sides = [list(expanded(side, space)) for side in (statement.lhs, statement.rhs)]
         powers = _common_denominator([c for side in sides for c, core in side if core != 1], space)
         multiplier = sympy.S.One
         for factor, power in powers.items():
@@ -80,25 +80,25 @@ def terms(node: sympy.Expr) -> Iterator[Term]:
         yield sympy.S.One, node
 
 
-def _divides(node: sympy.Basic, space: set[sympy.Symbol]) -> bool:
-    """A substitution may have renamed the variable."""
+def divides(node: sympy.Basic, space: set[sympy.Symbol]) -> bool:
+    """Whether a variable of `space` stands in a denominator, if only under another name."""
     variables = space.union(*(inner.variables for inner in node.atoms(sympy.Subs)))
     bases = (power.base for power in node.atoms(sympy.Pow) if power.exp.is_negative)
     return any(base.free_symbols & variables and not base.has(AppliedUndef) for base in bases)
 
 
-def _expanded(node: sympy.Expr, space: set[sympy.Symbol]) -> Iterator[Term]:
+def expanded(node: sympy.Expr, space: set[sympy.Symbol]) -> Iterator[Term]:
     """Its terms, with the denominators taken out of derivatives by the product rule."""
     for c, core in terms(node):
         found = [(sympy.S.One, core)]
-        if isinstance(core, sympy.Derivative) and _divides(core, space):
-            found = list(_expanded(core.expr, space))
+        if isinstance(core, sympy.Derivative) and divides(core, space):
+            found = list(expanded(core.expr, space))
             for v in core.variables:
                 slopes = [(a, sympy.Derivative(g, v)) for a, g in found if v in g.free_symbols]
                 found = [*((a.diff(v), g) for a, g in found), *slopes]
-        elif isinstance(core, sympy.Subs) and _divides(core, space):
+        elif isinstance(core, sympy.Subs) and divides(core, space):
             point = list(zip(core.variables, core.point, strict=True))
-            inner = _expanded(core.expr, space.union(core.variables))
+            inner = expanded(core.expr, space.union(core.variables))
             found = [(a.subs(point), g.subs(point)) for a, g in inner]
         yield from ((rationalised(c * a), g) for a, g in found)
 
