@@ -62,7 +62,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="piec-benchmarks-") as scratch:
         bench = Bench(Path(scratch), options.limit, baseline)
         for name in options.sections or (QUICK if options.quick else SECTIONS):
-            report(name, SECTIONS[name](bench))
+            # Sections are run apart, so each says how busy the machine was.
+            tables = SECTIONS[name](bench)
+            report(name, f"{tables}\n\nThe load was {os.getloadavg()[0]:.1f} at the end.")
     print(f"The run took {perf_counter() - start:.0f} s.", file=sys.stderr)
 
 
