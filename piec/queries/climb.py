@@ -138,7 +138,10 @@ class Climber:
         attempts = [self.attempt(0, point, solver, warm)]
         try:
             while (stopped := self._stop(attempts, forecast)) is None:
-                attempts.append(self.attempt(len(attempts), point, solver, warm))
+                attempt = self.propose(len(attempts), point, solver, warm)
+                least = min((a.outcome.value or inf for a in attempts if a.roomy), default=inf)
+                better = (attempt.outcome.value or 0) < least
+                attempts.append(self.decided(attempt) if better else attempt)
         except clock.TimeUp:
             stopped = "time"
         except (LimitError, MemoryError):
