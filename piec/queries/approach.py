@@ -80,6 +80,7 @@ class Approach:
         enough = self._climber.enough
         self._leap()
         first, wasted = bracket.best.rung, 0.0
+        helped |= first > 0
         self._bisect(first, _BISECTION, _ROUGH)
         for rung in count(first + 1):
             if (gap := self._gap()) < self._tolerance:

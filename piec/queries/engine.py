@@ -123,13 +123,19 @@ class Engine:
         return estimate.eigenvalue.real
 
     def plateau(self, point: Point) -> bool:
-        """Whether a delay is so long that only a rung with many moments sees its length."""
+        """Whether richer rungs may gain after several have not.
+
+        Delays can set a barrier that no rung passes, unless they are too long for the lean ones.
+        """
         from piec.spectral.echoes import Echoes
 
-        system = self.problem.system if self.linear else None
+        if not self.linear:
+            return False
+        system = self.problem.system
+        if not any(1 in state.orders for state in system.states):
+            return True
         with suppress(DegenerateError):
-            if system and len(system.axes) == 1:
-                return _LONG < Echoes(system, point[: len(system.parameters)]).radians() < inf
+            return _LONG < Echoes(system, point[: len(system.parameters)]).radians() < inf
         return False
 
     @cached_property
