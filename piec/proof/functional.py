@@ -35,27 +35,30 @@ def on_fundamental_state(certificate: Certificate) -> Operator:
     return reduce(add, (multiplied(term, unknowns(leaf)) for term in terms))
 
 
+def on_unit_box(system: System, leaf: Leaf) -> Operator:
+    """P with V = <d, P d>, for the column d of the norm's derivatives on the unit box."""
+    norm, measure = leaf.ansatz.norm, gram_measure(system)
+    space = tuple(system.states[part.field].axes for part in norm)
+    parts = Operator.identity(system.box.unit(), space)
+    total = Operator(parts.box, space, space, {})
+    for n, block in enumerate(leaf.ansatz.lyapunov):
+        images = (over_norm(atom, norm, parts, measure) for atom in block.atoms)
+        rows = Operator.stack(parts.box, space, images)
+        square = Product(rows, ("lyapunov", n), weighted(block, rows, measure))
+        total += multiplied(square, unknowns(leaf))
+    return total
+
+
 def on_derivatives(certificate: Certificate) -> Operator:
     """P on the user's box, with V = <d, P d> for the column d of the norm's derivatives."""
     system, leaf = _single(certificate)
-    box, norm, measure = system.box, leaf.ansatz.norm, gram_measure(system)
-    parts = Operator.identity(box.unit(), tuple(system.states[part.field].axes for part in norm))
-    terms = []
-    for n, block in enumerate(leaf.ansatz.lyapunov):
-        rows = Operator.stack(
-            parts.box, parts.source, (over_norm(a, norm, parts, measure) for a in block.atoms)
-        )
-        terms.append(
-            multiplied(
-                Product(rows, ("lyapunov", n), weighted(block, rows, measure)), unknowns(leaf)
-            )
-        )
+    box, norm, unit = system.box, leaf.ansatz.norm, on_unit_box(system, leaf)
     stretch = [
         prod((a.length**n for a, n in zip(box.axes, part.orders, strict=True)), start=ONE)
         for part in norm
     ]
     scaled = (
-        ((i, j), (factors, c * stretch[i] * stretch[j] / box.volume(parts.target[i])))
-        for (i, j), (factors, c) in reduce(add, terms).terms()
+        ((i, j), (factors, c * stretch[i] * stretch[j] / box.volume(unit.target[i])))
+        for (i, j), (factors, c) in unit.terms()
     )
-    return Operator.of(box, parts.target, parts.source, scaled).simplified()
+    return Operator.of(box, unit.target, unit.source, scaled).simplified()

@@ -1,0 +1,1 @@
+"""A certificate as a page to read: the system, the functional and the theorem."""
