@@ -18,6 +18,7 @@ COMMANDS = {
     "sweep": "a grid of verdicts or bounds",
     "design": "design a controller or an observer, and prove the closed loop",
     "verify": "check a stored certificate in exact arithmetic",
+    "report": "write a certificate as a page to read",
     "show": "the standard form, the PIE, the LPI and the size of each SDP",
     "simulate": "a trajectory, and its outputs",
     "export": "write the SDP in SDPA's sparse format",
@@ -50,7 +51,7 @@ _REPEATED = {"action": "append", "default": []}
 _ARGUMENTS = (
     _on(_TARGET, "target", "a spec file, or the folder of a generated package"),
     _on([*_SPEC, "design"], "spec", "a Python file that leaves one Model in a variable"),
-    _on(["verify"], "file", "a certificate, as written by --certificate"),
+    _on(["verify", "report"], "file", "a certificate, as written by --certificate"),
     _on(["init"], "file", "the spec to write, such as rod.py"),
     _on(["search"], "name", "the parameter to vary"),
     _on(["search"], "a", "one end"),
@@ -63,6 +64,7 @@ _ARGUMENTS = (
         metavar="NAME=LOW:HIGH:COUNT",
     ),
     _on(["compile"], "-o,--output DIR", "where to put it (generated)", default="generated"),
+    _on(["report"], "-o,--output FILE", "the page: .html, .tex or .md", required=True),
     _on(["design"], "-o,--output FILE", "write the closed loop as a spec"),
     _on(
         ["design"],

@@ -48,7 +48,7 @@ def _norm(document: Document, notation: Typeset) -> Iterator[Item]:
     squares = []
     for part in leaf.ansatz.norm:
         state = system.states[part.field]
-        square = notation.power(writer.named(state, part.orders), 2)
+        square = notation.power(writer.value(state, part.orders, writer.variables), 2)
         weights = [
             notation.power(writer.variables[k], n)
             for k, n in enumerate(system.measure)
@@ -59,7 +59,7 @@ def _norm(document: Document, notation: Typeset) -> Iterator[Item]:
             low, high = map(writer.scalar, system.ends(state.name, k))
             square = notation.integral(low, high, square, writer.variables[k])
         squares.append(square)
-    yield f"for all t >= 0, in the {document.claim.norm} norm"
+    yield f"from time 0 on, in the {document.claim.norm} norm"
     whole = notation.power(notation.norm(notation.phrase("state")), 2)
     yield Formulas([f"{whole} = {signed_sum(squares)}"])
 
@@ -82,8 +82,7 @@ def _theorem(document: Document, said: dict[str, list[str]], notation: Typeset) 
         yield Formulas([now + notation.at_least + notation.product(factors)])
     yield from _norm(document, notation)
     yield from further
-    yield from (Heading("Solutions", 2), _CLASSICAL)
-    yield from ("Existence. " + line for line in said["Existence"])
+    yield from (Heading("Solutions", 2), _CLASSICAL, Heading("Existence", 2), *said["Existence"])
     if "Parameters" in said:
         yield Heading("Parameters", 2)
         yield "They are constant in time, and the theorem holds for"

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from piec.algebra.scalars import evaluate
 from piec.pie.atoms import Derivative
-from piec.pie.system import Field, System
+from piec.pie.system import System
 from piec.pie.words import signed_sum
 from piec.report.integrals import Integral, Reach, Stretch, Unknown
 from piec.report.page import Formulas, Item, PageWriter
@@ -21,16 +21,11 @@ _INTEGRALS, _TERMS = 24, 240
 
 
 def unknown_of(system: System, part: Derivative) -> Unknown:
-    """A piece of a field, or a real part, goes by the user's name. The system has no parameter."""
+    """The system must have no parameter."""
     field = system.states[part.field]
     ends = (system.ends(field.name, k) for k in range(len(system.axes)))
     stretches = tuple(Stretch(evaluate(low, ()), evaluate(high, ())) for low, high in ends)
-    for chart in system.charts:
-        if chart.part == field.name:
-            complex_ = any(c.imaginary and c.name == chart.name for c in system.charts)
-            which = ("Im" if chart.imaginary else "Re") * complex_
-            return Unknown(chart.name, field.axes, stretches, part.orders, which)
-    return Unknown(field.name, field.axes, stretches, part.orders)
+    return Unknown(field, stretches, part.orders)
 
 
 class FormWriter(PageWriter):
@@ -57,30 +52,20 @@ class FormWriter(PageWriter):
             for p, c in coefficients.items()
         )
 
-    def value(self, d: Unknown, places: Sequence[str] = ()) -> str:
-        """The derivative at a point, which has a place along every axis."""
-        name = self.named(Field(d.name, d.axes, d.orders), d.orders)
-        called = self.notation.call(name, [places[k] for k in d.axes if places])
-        return (
-            f"({self.notation.product([self.notation.phrase(d.part), called])})"
-            if d.part
-            else called
-        )
-
     def interval(self, variable: str, stretch: Stretch) -> str:
         return f"{variable}{self.notation.member}[{', '.join(map(self.notation.near, stretch))}]"
 
     def _inner(self, term: Integral) -> list[str]:
         """The variable s along each axis. It needs no new name where there is no x."""
         pairs = enumerate(zip(self.dummies, self.variables, strict=True))
-        return [dummy if k in term.left.axes else x for k, (dummy, x) in pairs]
+        return [dummy if k in term.left.field.axes else x for k, (dummy, x) in pairs]
 
     def _integral(self, term: Integral, kernel: str) -> str:
         notation, (left, right, reaches, _) = self.notation, term
         places, limits = self._inner(term), []
-        for k in left.axes:
+        for k in left.field.axes:
             limits.append((*map(notation.near, left.stretches[k]), self.variables[k]))
-        for k in right.axes:
+        for k in right.field.axes:
             # The point of the right one's piece that answers to x in the left one's.
             here, there = left.stretches[k], right.stretches[k]
             slope = there.length / here.length
@@ -91,7 +76,10 @@ class FormWriter(PageWriter):
             else:
                 ends = {Reach.BELOW: (low, image), Reach.ABOVE: (image, high)}
                 limits.append((*ends.get(reaches[k], (low, high)), places[k]))
-        first, second = self.value(left, self.variables), self.value(right, places)
+        first, second = (
+            self.value(left.field, left.orders, self.variables),
+            self.value(right.field, right.orders, places),
+        )
         pair = [notation.power(first, 2)] if first == second else [first, second]
         constant = not any(map(any, term.kernel))
         body = notation.product(pair if constant else [kernel, *pair])

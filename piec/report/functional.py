@@ -55,7 +55,8 @@ class LeafWriter(FormWriter):
             f"{max(step.degree for step in steps)} in every variable, times a value, a boundary "
             "value or an integral of one of these:"
         )
-        yield Formulas([", ".join(dict.fromkeys(map(self.value, unknowns)))])
+        values = (self.value(d.field, d.orders, self.variables) for d in unknowns)
+        yield Formulas([", ".join(dict.fromkeys(values))])
 
     def _bound(self, value: fmpq, upward: bool) -> str:
         return self.notation.decimal(rounded(value, upward, 4))
@@ -99,9 +100,9 @@ class LeafWriter(FormWriter):
             d = unknown_of(self.system, Derivative(i, (0,) * len(self.variables)))
             coefficients = rounded_polynomial(polynomial, d.stretches) if polynomial else {}
             value = self.polynomial(coefficients, self.variables, d.stretches)
-            pieces = (self.interval(self.variables[k], d.stretches[k]) for k in d.axes)
+            pieces = (self.interval(self.variables[k], d.stretches[k]) for k in d.field.axes)
             where = "".join(self.notation.phrase(" for ") + piece for piece in pieces)
-            lines.append(f"{self.value(d, self.variables)} = {value}{where}")
+            lines.append(f"{self.value(d.field, d.orders, self.variables)} = {value}{where}")
         return Formulas(lines)
 
 

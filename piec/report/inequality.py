@@ -57,7 +57,7 @@ class _LpiWriter(FormWriter):
             # On the unit box, the inner product of each component lacks its volume.
             scaled = (((i, j), (f, c * box.volume(P.target[i]))) for (i, j), (f, c) in P.terms())
             P = P.of(box.unit(), P.target, P.source, scaled)
-            terms = integrals(P, [Unknown(f.name, f.axes, ends, f.orders) for f in fields])
+            terms = integrals(P, [Unknown(f, ends, f.orders) for f in fields])
         if terms is None:
             yield Formulas([name + notation.phrase(" is in the certificate.")])
             return

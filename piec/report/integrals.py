@@ -18,9 +18,9 @@ from typing import NamedTuple, TypeAlias
 from flint import fmpq
 
 from piec.algebra import axis, tensors
-from piec.algebra.domain import Component
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, ZERO, evaluate
+from piec.pie.system import Field
 
 __all__ = ["Integral", "Reach", "Stretch", "Unknown", "integrals", "rounded_polynomial"]
 
@@ -60,12 +60,9 @@ class Stretch(NamedTuple):
 class Unknown(NamedTuple):
     """One d_i: a derivative of a field. It has a stretch and an order for every axis."""
 
-    name: str
-    axes: Component
+    field: Field
     stretches: tuple[Stretch, ...]
     orders: tuple[int, ...]
-    #: "Re" or "Im", for a part of a complex field.
-    part: str = ""
 
 
 class Integral(NamedTuple):
@@ -148,12 +145,12 @@ def _kernels(entry: tensors.Tensor) -> dict[tuple[Reach, ...], Powers]:
 
 def _change_of_variables(left: Unknown, right: Unknown, reaches: Sequence[Reach]) -> fmpq:
     """A derivative gains a length, and each variable of integration loses one."""
-    inner = [k for k in right.axes if reaches[k] != Reach.SAME]
+    inner = [k for k in right.field.axes if reaches[k] != Reach.SAME]
     return prod(
         (
             d.stretches[k].length ** (d.orders[k] - (k in integrated))
-            for d, integrated in ((left, left.axes), (right, inner))
-            for k in d.axes
+            for d, integrated in ((left, left.field.axes), (right, inner))
+            for k in d.field.axes
         ),
         start=ONE,
     )
@@ -192,4 +189,6 @@ def integrals(P: Operator, unknowns: Sequence[Unknown]) -> list[Integral] | None
 
 
 def _dimension(term: Integral) -> int:
-    return len(term.left.axes) + sum(term.reaches[k] != Reach.SAME for k in term.right.axes)
+    return len(term.left.field.axes) + sum(
+        term.reaches[k] != Reach.SAME for k in term.right.field.axes
+    )

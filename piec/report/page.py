@@ -111,9 +111,16 @@ class PageWriter(Writer):
         free = (c for c in letters if not any(n.rstrip("_0123456789") == c for n in self.taken))
         return next(free, letters[0] * 2)
 
-    def named(self, field: Field, orders: Sequence[int]) -> str:
-        """A derivative of the field, with no arguments."""
-        return self._derivative(field, orders)
+    def value(self, field: Field, orders: Sequence[int], places: Sequence[str]) -> str:
+        """A derivative at a point of the user's. A piece or a real part goes by the user's name."""
+        notation, charts = self.notation, self.system.charts
+        chart = next((chart for chart in charts if chart.part == field.name), None)
+        name = self._derivative(replace(field, name=chart.name) if chart else field, orders)
+        value = notation.call(name, [places[k] for k in field.axes])
+        if chart and any(other.imaginary and other.name == chart.name for other in charts):
+            part = notation.phrase("Im" if chart.imaginary else "Re")
+            return f"({notation.product([part, value])})"
+        return value
 
     def formula(self, formula: Formula, arguments: Sequence[Expression]) -> str:
         match formula:
