@@ -1,4 +1,4 @@
-"""A compiler that proves stability and gains of linear PDEs.
+"""A compiler that proves stability and gains of PDEs.
 
 The public names load on first use, so that a generated package can import
 `piec.runtime` without loading SymPy or Jinja.
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from piec.operators.pi import PI
     from piec.operators.standard import standard_form
     from piec.proof.certificate import Certificate
+    from piec.report.write import write_report
     from piec.runtime.package import load
     from piec.synthesis.design import design, discretise
 
@@ -58,6 +59,7 @@ __all__ = [
     "load",
     "pie_of",
     "standard_form",
+    "write_report",
 ]
 
 _HOMES = {
@@ -83,6 +85,7 @@ _HOMES = {
     "load": "runtime.package",
     "pie_of": "operators.equation",
     "standard_form": "operators.standard",
+    "write_report": "report.write",
 }
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from html import escape
 from typing import Any
 
-__all__ = ["apart", "card", "number", "rounded", "sentence", "setting", "table"]
+__all__ = ["apart", "card", "listed", "number", "rounded", "sentence", "setting", "table"]
 
 
 def rounded(value: Any, upward: bool, digits: int = 7) -> str:
@@ -31,6 +31,12 @@ def apart(values: Iterable[float]) -> list[str]:
         if len(set(texts := [f"{value:.{digits}g}" for value in listed])) == len(set(listed)):
             return texts
     return list(map(number, listed))
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Names between commas; of a long list, only its ends."""
+    shown = list(names)
+    return ", ".join(shown if len(shown) <= most else [*shown[:3], "...", shown[-1]])
 
 
 def sentence(text: str) -> str:

@@ -78,7 +78,7 @@ def _monomial(term: Nonlinearity) -> Counter[Expression] | None:
     operation, operands = parts(term.formula)
     names, powers = {f"a{i}": a for i, a in enumerate(term.arguments)}, Counter[Expression]()
     for factor in operands if operation == "*" else [term.formula]:
-        base, exponent = factor[1:] if parts(factor)[0] == "^" else (factor, "1")
+        base, exponent = parts(factor)[1] if parts(factor)[0] == "^" else (factor, "1")
         if not isinstance(base, str) or base not in names or rational(exponent) not in range(1, 64):
             return None
         powers[names[base]] += int(str(exponent))
@@ -124,7 +124,7 @@ def facts(
     def vanishes(expression: Expression) -> bool:
         return apply(expression, system.axes, rows).is_zero()
 
-    found = {}
+    found: dict[str, Fact] = {}
     for number, term in enumerate(system.nonlinearities):
         known = {
             "t",

@@ -63,7 +63,7 @@ def _jet(formula: Formula) -> _Jet:
     if operation == "+":
         jets = list(map(_jet, operands))
         names = sorted({a for jet in jets for a in jet.slopes})
-        slopes = {a: sum((jet.slopes.get(a, 0) for jet in jets), Fraction(0)) for a in names}
+        slopes = {a: Fraction(sum(jet.slopes.get(a, 0) for jet in jets)) for a in names}
         return _Jet(slopes, reduce(_sum, (jet.rest for jet in jets)))
     if operation == "*":
         first, *others = sorted(operands, key=lambda operand: rational(operand) is None)

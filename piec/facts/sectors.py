@@ -33,7 +33,7 @@ def offset(formula: Formula) -> tuple[Formula, Fraction]:
     """G and the rational d in G + d."""
     operation, operands = parts(formula)
     terms = operands if operation == "+" else (formula,)
-    constant = sum((rational(term) or 0 for term in terms), Fraction(0))
+    constant = sum((rational(term) or Fraction(0) for term in terms), Fraction(0))
     return ("+", "0", *(term for term in terms if rational(term) is None)), constant
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 from flint import fmpq
 
+from piec import display
 from piec.errors import SpecError
 from piec.frontend.entries import entries, paired, scalar
 from piec.frontend.location import at, caller, shorten
@@ -19,6 +20,7 @@ from piec.frontend.python.carets import check_caller
 from piec.frontend.python.columns import Column
 from piec.frontend.python.fields import Scope
 from piec.frontend.spec import Interval, Spec, Statement, Unknown
+from piec.frontend.written import written
 from piec.limits import MAX_AXES, MAX_STATES, require
 from piec.pie.system import System
 
@@ -37,7 +39,7 @@ class ParameterSymbol(sympy.Symbol):  # type: ignore[misc]
 
 
 class Model:
-    """A linear PDE with its boundary conditions, inputs and outputs, written in SymPy.
+    """A PDE with its boundary conditions, inputs and outputs, written in SymPy.
 
     `time` is the time variable. After `load`, `helpers` lists the files beside the spec that it
     imported.
@@ -60,6 +62,29 @@ class Model:
         self._measurements: dict[str, Statement] = {}
         #: Set where the model was given in standard form, and needs no normalising.
         self._system: System | None = None
+
+    def __repr__(self) -> str:
+        states = display.listed(self._fields("state")) or "no state"
+        parameters = display.listed(symbol.name for symbol in self._parameters)
+        return f"<Model of {states}{f'; parameters {parameters}' * bool(parameters)}>"
+
+    def _repr_html_(self) -> str:
+        signals = self._outputs | self._measurements
+        defaults = {p.name: float(d) for p, d in self._spec().parameters.items()}
+        rows = {
+            "Domain": ", ".join(f"{a.symbol.name} in [{a.low}, {a.high}]" for a in self._intervals),
+            "Disturbances": display.listed(self._fields("disturbance")),
+            "Controls": display.listed(self._fields("control")),
+            "Defaults": display.setting(defaults),
+            "System": written(replace(self._spec(), outputs=signals)),
+        }
+        return display.card(repr(self)[1:-1], rows)
+
+    def _fields(self, kind: str) -> Iterator[str]:
+        for unknown in self._unknowns:
+            if unknown.kind == kind:
+                variables = ", ".join(self._intervals[k].symbol.name for k in unknown.axes)
+                yield unknown.name + f"({variables})" * bool(variables)
 
     def space(self, name: str, low: Any, high: Any) -> Any:
         """A space variable on [low, high]. The ends may hold parameters."""

@@ -173,7 +173,8 @@ class Dissipation:
     def require_decrease(self, supply: Node | None = None) -> None:
         """dV/dt + supply + (the facts, each times a multiplier) = -S."""
         facts = [self._fact(*numbered) for numbered in enumerate(self._multipliers)]
-        left = total(self._shape, [self.dV, *([] if supply is None else [supply]), *facts, self.S])
+        terms = [self.dV, *([] if supply is None else [supply]), *facts, self.S]
+        left: Node = total(self._shape, terms)
         if self._relaxed:
             fields = plain_atoms(len(self.pie.fields), len(self.program.box.axes))
             atoms = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from math import sqrt
 
 from piec.pie.atoms import Ansatz
 from piec.sdp.tables import Tables
@@ -36,7 +37,7 @@ def first_seconds(ansatz: Ansatz, cross: bool) -> float:
         # Most numbers of the slack depend on others, and a symmetry mostly halves the rows.
         numbers = sizes[len(ansatz.lyapunov) - 1]
         columns = sum(sizes[:-1]) + numbers
-        rows = numbers / 2 + 4 * (columns - 2 * numbers) ** 0.5
+        rows = numbers / 2 + 4 * sqrt(columns - 2 * numbers)
         return columns * (rows**2 / (3 * _OPERATIONS) + 1.5 / _UNKNOWNS)
     if ansatz.has_tails:
         rows = (len(ansatz.slack[-1].atoms) + 3) ** 2 / 2

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import sympy
 
+from piec import display
 from piec.algebra import tensors
 from piec.algebra.axis import MULTIPLIER
 from piec.algebra.domain import Component
@@ -30,6 +31,7 @@ from piec.operators.pi import PI
 from piec.pie.expressions import apply
 from piec.pie.pieces import decompose
 from piec.pie.system import Action, Expression, Factor, Field, Parameter, System, Term
+from piec.queries.description import system_lines
 
 __all__ = ["standard_form"]
 
@@ -185,11 +187,18 @@ def _system(domain: Domain, counts: tuple[int, ...], A: Any, B: Any, defaults: A
 class _StandardForm(Model):
     """A model that is complete when it is made."""
 
+    def __repr__(self) -> str:
+        return "<Model in standard form>"
+
+    def _repr_html_(self) -> str:
+        lines = system_lines(self._system) if self._system else None
+        return display.card("Model in standard form", {"System": lines})
+
     def _complete(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise SpecError("a standard form takes no more declarations; write a Model", caller())
 
     space = parameter = state = disturbance = control = _complete
-    equation = boundary = output = _complete
+    equation = boundary = output = measurement = _complete
 
 
 def standard_form(

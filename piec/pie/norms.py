@@ -55,7 +55,9 @@ def gram_measure(system: System) -> tuple[int, ...]:
 
 def norm_bounds(system: System, part: Derivative) -> tuple[Scalar, Scalar]:
     """Least and most of the user's square of a derivative over that in a Gram block."""
-    field, least, most = system.fields[part.field], ONE, ONE
+    field = system.fields[part.field]
+    least: Scalar = ONE
+    most: Scalar = ONE
     for k, (n, centred) in enumerate(zip(system.measure, gram_measure(system), strict=True)):
         low, high = system.ends(field.name, k)
         if k in field.axes:

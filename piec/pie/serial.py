@@ -195,7 +195,8 @@ def read_domain(data: object) -> System:
 def read_system(data: object) -> System:
     """The inverse of `dump_system`, with every default 0."""
     keys = [*_REQUIRED, *(key for key in OPTIONAL if isinstance(data, dict) and key in data)]
-    parts = {key: [] for key in OPTIONAL} | dict(zip(keys, record(data, *keys), strict=True))
+    parts: dict[str, Any] = {key: [] for key in OPTIONAL}
+    parts.update(zip(keys, record(data, *keys), strict=True))
 
     def records(key: str, most: int, *names: str) -> list[list[Any]]:
         return [record(entry, *names) for entry in items(parts[key], most)]

@@ -17,7 +17,7 @@ from piec.pie.corners import Ranges
 from piec.pie.serial import dump_system
 from piec.pie.system import System
 from piec.pie.unseen import damped_like
-from piec.proof import inequality, inequality_layout, layout
+from piec.proof import inequality, inequality_layout, layout, summary
 from piec.proof.check import derive
 from piec.proof.cost import require_affordable
 from piec.proof.existence import well_posed
@@ -49,6 +49,17 @@ class Certificate:
 
     def __init__(self, document: Document, checked: bool = False) -> None:
         self._document, self._checked = document, checked
+
+    def __repr__(self) -> str:
+        return summary.line(self.headline, self._checked)
+
+    def _repr_html_(self) -> str:
+        return summary.card(self.headline, self._checked, self.statement())
+
+    @property
+    def headline(self) -> str:
+        """What is claimed, in a few words."""
+        return summary.headline(self.document)
 
     @property
     def document(self) -> Document:
@@ -152,7 +163,11 @@ class LpiCertificate(Certificate):
     """That a user's own LPI is feasible, with a bound on its objective."""
 
     def __init__(self, lpi: inequality_layout.LpiDocument) -> None:
-        self.lpi = lpi
+        self.lpi, self._checked = lpi, False
+
+    @property
+    def headline(self) -> str:
+        return summary.lpi_headline(self.lpi)
 
     @property
     def document(self) -> Document:
@@ -164,6 +179,7 @@ class LpiCertificate(Certificate):
     def check(self) -> None:
         inequality.check(self.lpi)
         audit_lpi(self._dump())
+        self._checked = True
 
     def is_about(self, system: System) -> bool:
         return False

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+from piec.display import listed
 from piec.pie.atoms import Norm
 from piec.pie.system import System
 from piec.pie.words import Notation, Writer
 
-#: The most lines that are shown whole, their greatest width in a summary, and the most names.
-_LINES, _WIDTH, _NAMES = 24, 160, 8
+#: The most lines that are shown whole, and their greatest width in a summary.
+_LINES, _WIDTH = 24, 160
 
 
 def _cut(line: str) -> str:
@@ -42,7 +43,5 @@ def state_name(system: System, norm: Norm) -> str:
         # The entries of an array go by its name.
         array = re.sub(r"\[\d+\]", "", Notation().name(system.states[part.field].name))
         names.append(array + f"_{letters}" * bool(letters))
-    first, *others = dict.fromkeys(names)
-    if len(others) >= _NAMES:
-        others = [*others[:2], "...", others[-1]]
-    return f"({', '.join([first, *others])})" if others else first
+    distinct = dict.fromkeys(names)
+    return f"({listed(distinct)})" if len(distinct) > 1 else names[0]

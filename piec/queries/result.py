@@ -238,10 +238,10 @@ class Result:
 
     @cached_property
     def functional(self) -> Operator:
-        """V as an exact quadratic form in the fundamental state, on the unit box."""
-        from piec.proof.functional import on_fundamental_state
+        """V as an exact quadratic form in the fundamental state. It prints as a formula."""
+        from piec.report.functional import Functional
 
-        return on_fundamental_state(self.prove())
+        return Functional.from_certificate(self.prove())
 
     @cached_property
     def lyapunov(self) -> Kernel:

@@ -82,7 +82,8 @@ def _theorem(document: Document, said: dict[str, list[str]], notation: Typeset) 
         yield Formulas([now + notation.at_least + notation.product(factors)])
     yield from _norm(document, notation)
     yield from further
-    yield from (Heading("Solutions", 2), _CLASSICAL, Heading("Existence", 2), *said["Existence"])
+    yield from (Heading("Solutions", 2), _CLASSICAL, Heading("Existence", 2))
+    yield from said["Existence"]
     if "Parameters" in said:
         yield Heading("Parameters", 2)
         yield "They are constant in time, and the theorem holds for"

@@ -84,8 +84,10 @@ def lpi_contents(
     }
     yield Heading("The linear PI inequality")
     for title, part in parts.items():
-        yield from (Heading(title, 2), part) if part.lines else ()
-    yield from (Heading("Theorem"), *said["Theorem"])
+        if part.lines:
+            yield from (Heading(title, 2), part)
+    yield Heading("Theorem")
+    yield from said["Theorem"]
     if variables := [operand for operand in document.operands if operand.kind != "known"]:
         yield from (Heading("The values of the variables"), ROUNDED)
         yield from (item for operand in variables for item in writer.solution(operand))

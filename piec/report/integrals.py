@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from enum import IntEnum
+from fractions import Fraction
 from itertools import product
 from math import comb, prod
 from typing import NamedTuple, TypeAlias
@@ -105,20 +106,18 @@ def rounded_polynomial(
     tolerance = _TOLERANCE * (size or _size(polynomial))
     for k, stretch in enumerate(stretches):
         shift = stretch.origin - stretch.low
-        polynomial = tensors.collect(
-            (
-                (*n[:k], m, *n[k + 1 :]),
-                c * comb(n[k], m) * shift ** (n[k] - m) / stretch.length ** n[k],
-            )
-            for n, c in polynomial.items()
-            for m in range(0 if shift else n[k], n[k] + 1)
-        )
+        shifted: dict[tuple[int, ...], fmpq] = defaultdict(fmpq)
+        for n, c in polynomial.items():
+            for m in range(0 if shift else n[k], n[k] + 1):
+                weight = comb(n[k], m) * shift ** (n[k] - m) / stretch.length ** n[k]
+                shifted[(*n[:k], m, *n[k + 1 :])] += c * weight
+        polynomial = shifted
     spans = [max(s.high - s.origin, s.origin - s.low) for s in stretches]
     found = {}
     for powers, c in sorted(polynomial.items(), key=lambda term: (sum(term[0]), term[0][::-1])):
         reach = prod((span**n for span, n in zip(spans, powers, strict=True)), start=ONE)
         place = (tolerance / _decimal(reach)).adjusted()
-        if digits := int((c / fmpq(10) ** place).round()):
+        if digits := round(Fraction(str(c / fmpq(10) ** place))):
             found[powers] = Decimal(f"{digits}e{place}")
     return found
 

@@ -61,10 +61,8 @@ def write_report(
     notation, page = _FORMATS[suffix]
     said = summary.sections(certificate.statement())
     if isinstance(certificate, LpiCertificate):
-        claimed = summary.lpi_headline(certificate.lpi)
         items = lpi_contents(certificate.lpi, said, notation)
     else:
-        claimed = summary.headline(certificate.document)
         items = contents(certificate.document, said, notation)
     checking = _how_to_check(name, has_spec=certificate.analysis != "lpi")
-    write_whole(path, page(f"A proof of {claimed}", [*items, *checking]))
+    write_whole(path, page(f"A proof of {certificate.headline}", [*items, *checking]))

@@ -38,7 +38,7 @@ class Weights:
     def applied(self, plant: FourBlock) -> FourBlock:
         one = np.eye(len(plant.A))
         if self.bandwidth:
-            slow = np.linalg.inv(one - plant.A / self.bandwidth)
+            slow = np.linalg.inv(one - plant.A / self.bandwidth).astype(float)
             D12, D21 = np.zeros(plant.B2.shape), np.zeros(plant.C2.shape)
             plant = replace(plant, B1=slow, C1=slow, D11=0 * one, D12=D12, D21=D21)
         if self.effort:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Any
 
@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 from piec.errors import InputError, SpecError
 from piec.frontend.normalise import normalise
 from piec.sdp.tables import Floats
+from piec.spectral.artefacts import tamed
 from piec.spectral.fields import place
 from piec.spectral.modes import Complexes
 from piec.spectral.response import Port, Response, StateSpace
@@ -81,6 +82,10 @@ class Discretised:
     def model(self, resolution: int) -> StateSpace:
         return self._model(resolution, self._method[0])
 
+    def tamed(self, until: float) -> StateSpace:
+        """A model that invents no growth within this time."""
+        return tamed(partial(self._model, self.resolutions[1]), until)
+
     def _unresolved(self, tau: bool) -> float:
         coarse, fine = (np.linalg.eigvals(self._model(n, tau).A) for n in self.resolutions[:2])
         moving = abs(fine[:, None] - coarse).min(axis=1) > 1e-2 * abs(fine) + 1e-7
@@ -120,7 +125,7 @@ class Discretised:
         """The poles that a coarser model has too."""
         coarse = np.linalg.eigvals(self.model(self.resolutions[0]).A)
         moves = abs(self.poles[:, None] - coarse).min(axis=1)
-        return self.poles[moves <= 1e-3 * (abs(self.poles) + self.rate)]
+        return np.asarray(self.poles[moves <= 1e-3 * (abs(self.poles) + self.rate)])
 
     def _ports(self, ports: Sequence[Port], names: Sequence[str]) -> list[Port]:
         """Those that make up the user's signals `names`, which may be in pieces."""

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from piec.frontend.model import Model
 from piec.plotting import figures
 from piec.sdp.tables import Floats
-from piec.spectral.modes import Complexes, tamed
+from piec.spectral.modes import Complexes
 from piec.synthesis.blocks import size
 from piec.synthesis.costs import frequencies
 from piec.synthesis.discretised import Discretised
@@ -40,8 +40,7 @@ def _eigenvalues(spectra: list[Complexes], axes: Axes) -> None:
 
 def _motion(loop: Discretised, times: Floats) -> Floats:
     """The size of the state in time, from the start that ends up largest."""
-    model = loop.model(loop.resolutions[1])
-    step = expm(tamed(model.A, model.smooth, times[-1]) * times[1])
+    step = expm(loop.tamed(times[-1]).A * times[1])
     start = np.linalg.svd(np.linalg.matrix_power(step, _STEPS // 4))[2][0]
     states = [start]
     for _ in times[1:]:

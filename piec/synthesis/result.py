@@ -53,17 +53,17 @@ class Design:
         self.kind, self.objective = kind, objective
         self.certified = self.proved = loop is not None and loop.proved
         #: The `Result` of the closed loop, with its norm, its bracket and its functional.
-        self.result = loop and loop.result
+        self.result = loop.result if loop else None
         #: The proved bound on the norm, or the proved rate of decay.
         self.value = self.result.value if self.result and self.proved else None
         if optimum is not None and self.value is not None:
             optimum = (max if objective == "decay" else min)(optimum, self.value)
         #: A numerical estimate of the best possible value; None if no limit is known.
         self.optimum = optimum
-        self.controller = loop and loop.controller
-        self.closed_loop = loop and loop.model
+        self.controller = loop.controller if loop else None
+        self.closed_loop = loop.model if loop else None
         #: The text of the closed loop's spec.
-        self.source = loop and loop.source
+        self.source = loop.source if loop else None
         self.notes = notes
         #: Why there is no proof.
         self.advice = "" if self.proved else advice

@@ -74,7 +74,7 @@ def regulator(plant: FourBlock, level: float) -> Regulator:
     gains = -R @ (B.T @ X + S.T)
     terms = plant.A.T @ X, X @ plant.A, Q, -gains.T @ R @ gains
     F = unit @ gains[disturbances:]
-    solved = abs(sum(terms)).max() <= 1e-5 * max(abs(term).max() for term in terms)
+    solved = abs(np.sum(terms, axis=0)).max() <= 1e-5 * max(abs(term).max() for term in terms)
     if not solved or max(abscissa(plant.A + B @ gains), abscissa(plant.A + plant.B2 @ F)) >= 0:
         raise np.linalg.LinAlgError("the Riccati equation has no stabilising solution")
     return Regulator(X, F)
@@ -87,7 +87,7 @@ def central(plant: FourBlock, level: float) -> Linear:
     if abs(np.linalg.eigvals(coupling)).max() >= 1:
         raise np.linalg.LinAlgError("the two Riccati solutions do not fit together")
     plant = _without_feedthrough(plant, level)
-    B = -np.linalg.solve(np.eye(len(X)) - coupling, L.T)
+    B = -np.linalg.solve(np.eye(len(X)) - coupling, L.T).astype(float)
     worst = plant.B1.T @ X / level**2
     expected = plant.C2 + plant.D21 @ worst + plant.D22 @ F
     A = plant.A + plant.B1 @ worst + plant.B2 @ F - B @ expected

@@ -79,7 +79,7 @@ class SourcePrinter(StrPrinter):  # type: ignore[misc]
             return self._mark(node.name) + self._subs({a: b for a, b in pairs if a != b})
         if isinstance(node, sympy.Subs):
             points = dict(zip(node.variables, node.point, strict=True))
-            return self.parenthesize(node.expr, PRECEDENCE["Func"], True) + self._subs(points)
+            return str(self.parenthesize(node.expr, PRECEDENCE["Func"], True)) + self._subs(points)
         if isinstance(node, sympy.Derivative):
             steps = [part for v, n in node.variable_count for part in ((v,) if n == 1 else (v, n))]
             if isinstance(node.expr, AppliedUndef):
@@ -179,7 +179,8 @@ def _decimal(number: sympy.Rational) -> sympy.Expr:
 
 def _wrapped(code: str) -> str:
     """A long sum, broken before its outermost signs."""
-    terms, depth = [], 0
+    terms: list[str] = []
+    depth = 0
     for part in re.split(r" (?=[-+] )", code):
         if depth:
             terms[-1] += f" {part}"

@@ -54,7 +54,8 @@ def tune(
 
 def _minimise(evaluate: Callable[[Floats], Cost], count: int, target: float) -> Floats:
     x = np.zeros(count)
-    here, levels = evaluate(x), []
+    here = evaluate(x)
+    levels: list[float] = []
     H = np.eye(count) * 0.1 / (float(np.linalg.norm(here.gradient)) or 1.0)
     while here.level > target and here.smooth < inf and len(levels) < _STEPS:
         levels.append(here.level)

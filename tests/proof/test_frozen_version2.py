@@ -69,7 +69,7 @@ def test_each_check_refuses_another_equation(name, tmp_path):
     for data in (first, second):
         nudged(data["system"].get("masses", data["system"]["dynamics"])[-1])
     (tmp_path / "other.json").write_text(json.dumps(first))
-    with pytest.raises(ProofError, match="identity does not hold|added damping"):
+    with pytest.raises(ProofError, match=r"identity does not hold|added damping"):
         Certificate.load(tmp_path / "other.json").check()
     with pytest.raises(ProofError, match="second check"):
         audit(second)

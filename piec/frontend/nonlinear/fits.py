@@ -27,7 +27,7 @@ _SAMPLES = (1, 600, 64, 24)
 
 
 def _nodes(count: int) -> np.ndarray:
-    return (1 - np.cos(np.linspace(0, np.pi, _SAMPLES[count]))) / 2
+    return np.asarray((1 - np.cos(np.linspace(0, np.pi, _SAMPLES[count]))) / 2)
 
 
 def _samples(formula: Formula, axes: Sequence[int]) -> np.ndarray:

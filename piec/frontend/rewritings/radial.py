@@ -60,8 +60,8 @@ def find_measure(draft: Draft, poles: Mapping[int, str]) -> None:
 def _pole(variable: str, location: str) -> SpecError:
     return SpecError(
         f"a coefficient has a pole at {variable} = 0, where piec takes only "
-        f"u_{variable * 2} + n u_{variable} / {variable} - m (m + n - 1) u / {variable}^2 for whole "
-        "numbers n and m; treat one angular mode at a time, or cut the centre out",
+        f"u_{variable * 2} + n u_{variable} / {variable} - m (m + n - 1) u / {variable}^2 for "
+        "whole numbers n and m; treat one angular mode at a time, or cut the centre out",
         location,
     )
 
