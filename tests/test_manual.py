@@ -103,14 +103,18 @@ def test_the_readme_runs(shell):
     replay(shell, session)
 
 
-def test_the_tutorial_runs(shell):
-    (_, spec), *steps = (b for b in FENCE.findall(read("docs/tutorial.md")) if b[0])
+@pytest.mark.parametrize(
+    ("page", "files"),
+    [("tutorial", "rod.json map.csv map.png run.png"), ("design", "loop.py loop.json loop.png")],
+)
+def test_a_tutorial_runs(shell, page, files):
+    (_, spec), *steps = (b for b in FENCE.findall(read(f"docs/{page}.md")) if b[0])
     Path("rod.py").write_text(spec, encoding="utf-8")
     names = {}
     run = {"console": lambda s: replay(shell, s), "sh": shell, "python": lambda s: exec(s, names)}
     for language, text in steps:
         run[language](text)
-    assert all(Path(name).stat().st_size for name in ("rod.json", "map.csv", "map.png", "run.png"))
+    assert all(Path(name).stat().st_size for name in files.split())
 
 
 @pytest.mark.parametrize("page", ["examples/README.md", "docs/commands.md"])
