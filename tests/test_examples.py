@@ -4,7 +4,9 @@ import re
 from math import atanh, cos, exp, pi, sqrt, tan, tanh
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 from scipy.optimize import brentq
 from scipy.special import jn_zeros
 
@@ -94,3 +96,12 @@ def test_every_spec_is_listed_and_tested():
     listed = re.findall(r"\]\((\w+)\.py\)", (GALLERY / "README.md").read_text(encoding="utf-8"))
     tested = {name for name, _ in THRESHOLDS} | {"beam", "damped_string", "rod_gain"}
     assert specs == set(listed) == tested
+
+
+def test_the_notebook_runs_and_every_answer_displays_itself(tmp_path):
+    notebook = nbformat.read(GALLERY / "tour.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        (output,) = cell.outputs
+        assert ("image/png" if ".plot(" in cell.source else "text/html") in output.data
+        assert "functional" in cell.source or len(output.data["text/plain"]) < 160
