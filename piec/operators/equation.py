@@ -20,10 +20,10 @@ from piec.frontend.normalise import normalise
 from piec.operators import functions, printing
 from piec.operators.affine import monomial_to_user
 from piec.operators.domain import Domain
-from piec.operators.latex import Latex, aligned
 from piec.operators.pi import PI
 from piec.pie.convert import Pie, convert, without_inputs
 from piec.pie.expressions import apply
+from piec.pie.latex import Latex, aligned
 from piec.pie.pieces import Piece, Shift
 from piec.pie.system import Expression, Factor, System, Term
 from piec.pie.words import Notation, Writer

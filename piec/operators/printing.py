@@ -21,7 +21,7 @@ from piec.algebra.tensors import Factors
 from piec.operators.domain import Domain
 from piec.operators.functions import limits
 from piec.operators.kernels import axis_parts
-from piec.operators.latex import Latex, aligned
+from piec.pie.latex import Latex, aligned
 from piec.pie.system import System
 from piec.pie.words import Notation, Writer, describe_system, signed_sum
 

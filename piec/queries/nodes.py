@@ -11,7 +11,7 @@ from piec.queries.values import Point
 from piec.sdp.margin import Outcome
 from piec.sdp.tables import Floats
 
-__all__ = ["Node", "NodeSolver"]
+__all__ = ["GridNode", "NodeSolver"]
 
 #: How far above its optimum an objective ends, relatively, to leave its neighbours room.
 _BACK_OFF = 2e-4
@@ -20,7 +20,7 @@ _ADEQUATE = 2.5e-4
 
 
 @dataclass(eq=False)
-class Node:
+class GridNode:
     point: Point
     certified: bool = False
     value: float | None = None
@@ -44,35 +44,35 @@ class NodeSolver:
     engine: Engine
     solver: str
 
-    def solve(self, point: Point, doubtful: bool = False, rung: int | None = None) -> Node:
+    def solve(self, point: Point, doubtful: bool = False, rung: int | None = None) -> GridNode:
         """As a single solve would. A `doubtful` point is estimated first.
 
         For a bound, a `rung` that serves all the neighbours is tried in place of the ladder.
         """
-        engine, node = self.engine, Node(point)
+        engine, node = self.engine, GridNode(point)
         if doubtful and self.hopeless(self._estimated(node)):
             return node
         if rung is not None and (outcome := self._outcome(rung, point)).value is not None:
             value = engine.description.value(outcome.value)
-            return Node(point, True, value, rung, certificates={rung: outcome.x})
+            return GridNode(point, True, value, rung, certificates={rung: outcome.x})
         attempt = engine.best(engine.verdict(point, self.solver), self.solver)
         if not attempt.certified:
             return self._estimated(node)
         bounds = attempt.outcome.value is not None
         known = {} if bounds else {attempt.rung: attempt.outcome.x}
-        return Node(point, True, Result(engine, attempt).value, attempt.rung, bounds, known)
+        return GridNode(point, True, Result(engine, attempt).value, attempt.rung, bounds, known)
 
-    def hopeless(self, node: Node) -> bool:
+    def hopeless(self, node: GridNode) -> bool:
         """Whether the estimate leaves no doubt that a solve would fail."""
         return node.estimate != "neutral" and node.estimate in self.engine.description.hopeless
 
-    def descend(self, node: Node) -> None:
+    def descend(self, node: GridNode) -> None:
         """Find the cheapest rung whose bound is nearly that of the whole ladder."""
         if node.overshot:
             served = (k for k in range(node.rung) if self.certificate(node, k) is not None)
             node.rung, node.overshot = next(served, node.rung), False
 
-    def certificate(self, node: Node, rung: int) -> Floats | None:
+    def certificate(self, node: GridNode, rung: int) -> Floats | None:
         if rung not in node.certificates:
             outcome = self._outcome(rung, node.point)
             serves = outcome.status == "certified"
@@ -86,7 +86,7 @@ class NodeSolver:
         sdp, coefficients = self.engine.climber.posed(rung, point)
         return sdp.solve(coefficients, self.solver, back_off=_BACK_OFF)
 
-    def _estimated(self, node: Node) -> Node:
+    def _estimated(self, node: GridNode) -> GridNode:
         if not node.estimate and self.engine.problem.form is not None:
             found = self.engine.estimate(node.point)
             node.estimate, node.growth = found.verdict, found.growth

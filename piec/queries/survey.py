@@ -22,11 +22,11 @@ from piec.kernels.functions import Functions
 from piec.kernels.resolve import Neighbourhood, Resolver, Routine, affordable
 from piec.queries.cells import Cell, Index
 from piec.queries.engine import Engine
-from piec.queries.nodes import Node, NodeSolver
+from piec.queries.nodes import GridNode, NodeSolver
 from piec.sdp.resources import one_thread
 from piec.sdp.tables import Floats, Integers
 
-__all__ = ["CERTIFIED", "OPEN", "UNDECIDED", "UNSTABLE", "Chart", "Survey", "Task"]
+__all__ = ["CERTIFIED", "OPEN", "UNDECIDED", "UNSTABLE", "Survey", "Tally", "Task"]
 
 OPEN, CERTIFIED, UNSTABLE, UNDECIDED = range(4)
 Task: TypeAlias = Callable[[], object]
@@ -42,7 +42,7 @@ _SAMPLED = 3
 
 
 @dataclass(eq=False)
-class Chart:
+class Tally:
     """A grid with ascending axes, and the answers so far."""
 
     names: tuple[str, ...]
@@ -52,9 +52,9 @@ class Chart:
     errors: dict[Index, PiecError] = field(default_factory=dict)
 
     @staticmethod
-    def blank(names: tuple[str, ...], axes: tuple[Floats, ...]) -> Chart:
+    def blank(names: tuple[str, ...], axes: tuple[Floats, ...]) -> Tally:
         shape = tuple(map(len, axes))
-        return Chart(names, axes, np.zeros(shape, np.int8), np.full(shape, np.nan))
+        return Tally(names, axes, np.zeros(shape, np.int8), np.full(shape, np.nan))
 
     def fail(self, index: Index, error: BaseException) -> None:
         """Record a point as failed, keeping no frame of the solve alive."""
@@ -64,14 +64,14 @@ class Chart:
 
 
 class Survey:
-    """Fills a chart. `run` does a list of tasks, in any order and on any threads."""
+    """Fills a tally. `run` does a list of tasks, in any order and on any threads."""
 
     def __init__(
-        self, engine: Engine, chart: Chart, values: Mapping[str, Any], solver: str
+        self, engine: Engine, tally: Tally, values: Mapping[str, Any], solver: str
     ) -> None:
-        self._engine, self._chart, self._values = engine, chart, values
+        self._engine, self._tally, self._values = engine, tally, values
         self._solver = NodeSolver(engine, solver)
-        self._nodes: dict[Index, Node | None] = {}
+        self._nodes: dict[Index, GridNode | None] = {}
         self._resolvers: dict[int, Resolver] = {}
         self._checks = Functions(engine.problem.groups[0])
         description, sought = engine.description, engine.description.sought
@@ -80,10 +80,10 @@ class Survey:
         if engine.problem.form is not None:
             self._seeks |= description.rule.local or not description.rule.definite
         self._defaults = np.array([float(p) for p in engine.parameters.exact(values)])
-        self._slots = [engine.parameters.place(name) for name in chart.names]
+        self._slots = [engine.parameters.place(name) for name in tally.names]
 
     def fill(self, run: Callable[[Sequence[Task]], object]) -> None:
-        cells = [Cell(tuple((0, len(axis) - 1) for axis in self._chart.axes))]
+        cells = [Cell(tuple((0, len(axis) - 1) for axis in self._tally.axes))]
         run([partial(self._solve, index) for index in cells[0].corners])
         while cells := self._unfinished(cells):
             batches: list[Task] = []
@@ -97,18 +97,18 @@ class Survey:
             cells = [child for cell in cells for child in cell.children(self._error(cell))]
 
     def _unfinished(self, cells: Iterable[Cell]) -> list[Cell]:
-        return [cell for cell in cells if not self._chart.status[cell.slices].all()]
+        return [cell for cell in cells if not self._tally.status[cell.slices].all()]
 
-    def _at(self, indices: Iterable[Index]) -> list[Node]:
+    def _at(self, indices: Iterable[Index]) -> list[GridNode]:
         """The nodes, or none at all if one has failed."""
         nodes = [self._nodes[index] for index in indices]
         return [node for node in nodes if node] if all(nodes) else []
 
     def _solve(self, index: Index, parent: Cell | None = None) -> None:
-        chart, around = self._chart, self._at(parent.corners) if parent else []
+        tally, around = self._tally, self._at(parent.corners) if parent else []
         point = {
             name: float(axis[k])
-            for name, axis, k in zip(chart.names, chart.axes, index, strict=True)
+            for name, axis, k in zip(tally.names, tally.axes, index, strict=True)
         }
         rungs = {node.rung if node.value is not None else -1 for node in around}
         agreed = parent and parent.depth + 1 >= _SAMPLED and len(rungs) == 1 and min(rungs) >= 0
@@ -120,24 +120,24 @@ class Survey:
             )
         except Exception as error:
             self._nodes[index] = None
-            if chart.status[index] == OPEN:
-                chart.fail(index, error)
+            if tally.status[index] == OPEN:
+                tally.fail(index, error)
             return
         self._nodes[index] = node
         if node.certified:
-            chart.value[index] = np.nan if node.value is None else node.value
-            chart.status[index] = CERTIFIED
-        elif chart.status[index] != CERTIFIED:
-            chart.status[index] = UNSTABLE if node.unstable else UNDECIDED
+            tally.value[index] = np.nan if node.value is None else node.value
+            tally.status[index] = CERTIFIED
+        elif tally.status[index] != CERTIFIED:
+            tally.status[index] = UNSTABLE if node.unstable else UNDECIDED
 
     def _error(self, cell: Cell) -> float:
         """How far interpolation between the corners misses the bound, or else the growth rate."""
         nodes, corners = self._at(cell.nodes), self._at(cell.corners)
         if not nodes or len({node.estimate for node in nodes}) > 1:
             return inf
-        if not cell.is_even(self._chart.axes):
+        if not cell.is_even(self._tally.axes):
             return inf
-        blend = cell.blend(self._chart.axes, np.array(cell.nodes))
+        blend = cell.blend(self._tally.axes, np.array(cell.nodes))
         with np.errstate(all="ignore"):
             if nodes[0].certified:
                 true = np.array([node.value for node in nodes], float)
@@ -152,7 +152,7 @@ class Survey:
         if not (corners := self._at(cell.corners)) or not self._engine.problem.rungs:
             return
         low = np.array(cell.corners[0])
-        indices = np.argwhere(self._chart.status[cell.slices] == OPEN) + low
+        indices = np.argwhere(self._tally.status[cell.slices] == OPEN) + low
         settle = None
         # What fails here fails again at a node, where it is reported.
         with suppress(PiecError), one_thread:
@@ -169,7 +169,7 @@ class Survey:
 
     def _points(self, indices: Integers) -> Floats:
         points = np.tile(self._defaults, (len(indices), 1))
-        for slot, axis, index in zip(self._slots, self._chart.axes, indices.T, strict=True):
+        for slot, axis, index in zip(self._slots, self._tally.axes, indices.T, strict=True):
             points[:, slot] = axis[index]
         return points
 
@@ -180,18 +180,18 @@ class Survey:
         clear = np.where(positive[:, None], values, abs(values)) > errors
         return np.asarray(clear.all(axis=0) & self._checks.in_range(points))
 
-    def _rule_out(self, cell: Cell, corner: Node, indices: Integers) -> None:
+    def _rule_out(self, cell: Cell, corner: GridNode, indices: Integers) -> None:
         """Only where each coefficient lies between those at the corners."""
         functions, points = Functions(self._engine.problem.rungs[0].scalars), self._points(indices)
         c, known = functions.at(points)[0].T, functions.at(self._points(np.array(cell.corners)))[0]
         between = ((known.min(axis=1) <= c) & (c <= known.max(axis=1))).all(axis=1)
         settled = tuple(indices[between & self._regular(points)].T)
-        status = self._chart.status
+        status = self._tally.status
         verdict = UNSTABLE if corner.unstable else UNDECIDED
         status[settled] = np.where(status[settled] == OPEN, verdict, status[settled])
 
     def _resolving(
-        self, cell: Cell, corners: list[Node], count: int
+        self, cell: Cell, corners: list[GridNode], count: int
     ) -> Callable[[Integers], None] | None:
         """What re-solves points of this cell from its corners, if that is likely to pay."""
         if self._seeks:
@@ -229,7 +229,7 @@ class Survey:
         if count > _BATCH and np.isnan(self._bounds(cell, resolver, near, np.array([cell.centre]))):
             return None
         generated = getattr(self._engine, "routine", None)
-        routine = generated(resolver, self._chart.status.size) if generated else None
+        routine = generated(resolver, self._tally.status.size) if generated else None
         return partial(self._resolve, cell, resolver, near, routine)
 
     def _bounds(
@@ -240,7 +240,7 @@ class Survey:
         indices: Integers,
         routine: Routine | None = None,
     ) -> Floats:
-        points, blend = self._points(indices), cell.blend(self._chart.axes, indices)
+        points, blend = self._points(indices), cell.blend(self._tally.axes, indices)
         with one_thread:
             bounds = resolver.run(near, points, blend, routine)
         if objective := resolver.tables.objective:
@@ -262,8 +262,8 @@ class Survey:
         settled = tuple(indices[passed].T)
         if resolver.tables.objective:
             value = self._engine.description.value
-            self._chart.value[settled] = list(map(value, bounds[passed].tolist()))
-        self._chart.status[settled] = CERTIFIED
+            self._tally.value[settled] = list(map(value, bounds[passed].tolist()))
+        self._tally.status[settled] = CERTIFIED
 
 
 def _interpolated(blend: Floats, gains: Floats) -> Floats:

@@ -23,7 +23,7 @@ from piec.errors import InputError
 from piec.limits import MAX_GRID, require
 from piec.queries.engine import Engine
 from piec.queries.grid import Sweep
-from piec.queries.survey import CERTIFIED, OPEN, UNSTABLE, Chart, Survey, Task
+from piec.queries.survey import CERTIFIED, OPEN, UNSTABLE, Survey, Tally, Task
 from piec.queries.values import number
 from piec.sdp.resources import one_thread
 from piec.sdp.solvers import find_solver
@@ -72,7 +72,7 @@ def _on_threads(pool: Executor, report: Callable[[], object], tasks: Sequence[Ta
             future.result()
 
 
-def _surveyed(engine: Engine, slab: Chart, values: Mapping[str, Any], solver: str) -> Chart:
+def _surveyed(engine: Engine, slab: Tally, values: Mapping[str, Any], solver: str) -> Tally:
     Survey(engine, slab, values, solver).fill(partial(_in_turn, lambda: None))
     return slab
 
@@ -80,17 +80,17 @@ def _surveyed(engine: Engine, slab: Chart, values: Mapping[str, Any], solver: st
 def _on_workers(
     executor: Executor,
     report: Callable[[], object],
-    chart: Chart,
-    survey: Callable[[Chart], Chart],
+    tally: Tally,
+    survey: Callable[[Tally], Tally],
     count: int,
 ) -> None:
-    """Cut the chart across its longest axis, and have each slab surveyed."""
-    across = int(np.argmax(chart.status.shape))
-    length = chart.status.shape[across]
+    """Cut the tally across its longest axis, and have each slab surveyed."""
+    across = int(np.argmax(tally.status.shape))
+    length = tally.status.shape[across]
     parts = np.array_split(np.arange(length), min(length, count))
     slabs = [
-        Chart.blank(
-            chart.names, tuple(a[part] if k == across else a for k, a in enumerate(chart.axes))
+        Tally.blank(
+            tally.names, tuple(a[part] if k == across else a for k, a in enumerate(tally.axes))
         )
         for part in parts
     ]
@@ -101,11 +101,11 @@ def _on_workers(
             for index in np.ndindex((slab := slabs[k]).status.shape):
                 slab.fail(index, error)
         for index, failure in slab.errors.items():
-            chart.errors[*index[:across], int(parts[k][index[across]]), *index[across + 1 :]] = (
+            tally.errors[*index[:across], int(parts[k][index[across]]), *index[across + 1 :]] = (
                 failure
             )
         place = (*[slice(None)] * across, slice(parts[k][0], parts[k][-1] + 1))
-        chart.value[place], chart.status[place] = slab.value, slab.status
+        tally.value[place], tally.status[place] = slab.value, slab.status
 
 
 @contextmanager
@@ -142,14 +142,14 @@ def _axes(grid: Mapping[str, Any]) -> tuple[Floats, ...]:
 
 
 def _found(
-    engine: Engine, chart: Chart, places: Sequence[Integers], fixed: dict[str, float]
+    engine: Engine, tally: Tally, places: Sequence[Integers], fixed: dict[str, float]
 ) -> Sweep:
     """The answers in the order of the user's values. If every point failed, the first is raised."""
-    errors = chart.errors.copy()
-    if len(errors) == chart.status.size:
+    errors = tally.errors.copy()
+    if len(errors) == tally.status.size:
         raise errors[min(errors)]
-    status, value = chart.status[np.ix_(*places)], chart.value[np.ix_(*places)]
-    failed = np.zeros(chart.status.shape, bool)
+    status, value = tally.status[np.ix_(*places)], tally.value[np.ix_(*places)]
+    failed = np.zeros(tally.status.shape, bool)
     for index in errors:
         failed[index] = True
     messages = {
@@ -158,8 +158,8 @@ def _found(
     }
     return Sweep(
         analysis=engine.problem.analysis,
-        names=chart.names,
-        axes=tuple(map(np.take, chart.axes, places)),
+        names=tally.names,
+        axes=tuple(map(np.take, tally.axes, places)),
         fixed=fixed,
         certified=status == CERTIFIED,
         value=value,
@@ -204,14 +204,14 @@ def sweep(
     }
 
     ascending, places = zip(*(np.unique(axis, return_inverse=True) for axis in axes), strict=True)
-    chart = Chart.blank(names, ascending)
+    tally = Tally.blank(names, ascending)
     try:
         with ExitStack() as stack:
             tell = stack.enter_context(_reporter(progress, total := prod(map(len, axes))))
 
             def report() -> None:
                 if progress:
-                    tell(int(np.count_nonzero(chart.status)) * total // chart.status.size)
+                    tell(int(np.count_nonzero(tally.status)) * total // tally.status.size)
 
             if executor is None and jobs > 1:
                 # Each thread has its own workspace, and those beyond the cores gain nothing by it.
@@ -221,10 +221,10 @@ def sweep(
                 if executor is not None:
                     stack.enter_context(one_thread)
                 run = partial(_on_threads, executor) if executor else _in_turn
-                Survey(module, chart, values, solver).fill(partial(run, report))
+                Survey(module, tally, values, solver).fill(partial(run, report))
             else:
                 survey = partial(_surveyed, module, values=values, solver=solver)
-                _on_workers(executor, report, chart, survey, _SHARES * max(jobs, _WORKERS))
+                _on_workers(executor, report, tally, survey, _SHARES * max(jobs, _WORKERS))
     except KeyboardInterrupt:
         warnings.warn("the sweep was interrupted; it holds the points so far", stacklevel=3)
-    return _found(module, chart, places, fixed)
+    return _found(module, tally, places, fixed)

@@ -11,7 +11,7 @@ from piec.algebra.scalars import evaluate
 from piec.pie.atoms import Derivative
 from piec.pie.system import System
 from piec.pie.words import signed_sum
-from piec.report.integrals import Integral, Reach, Stretch, Unknown
+from piec.report.integrals import Argument, Extent, Integral, Reach
 from piec.report.page import Formulas, Item, PageWriter
 
 __all__ = ["FormWriter", "unknown_of"]
@@ -20,12 +20,12 @@ __all__ = ["FormWriter", "unknown_of"]
 _INTEGRALS, _TERMS = 24, 240
 
 
-def unknown_of(system: System, part: Derivative) -> Unknown:
+def unknown_of(system: System, part: Derivative) -> Argument:
     """The system must have no parameter."""
     field = system.states[part.field]
     ends = (system.ends(field.name, k) for k in range(len(system.axes)))
-    stretches = tuple(Stretch(evaluate(low, ()), evaluate(high, ())) for low, high in ends)
-    return Unknown(field, stretches, part.orders)
+    stretches = tuple(Extent(evaluate(low, ()), evaluate(high, ())) for low, high in ends)
+    return Argument(field, stretches, part.orders)
 
 
 class FormWriter(PageWriter):
@@ -34,7 +34,7 @@ class FormWriter(PageWriter):
         first = variable if slope == 1 else self.notation.product([near(slope), variable])
         return signed_sum([first, near(offset)]) if offset else first
 
-    def _shifted(self, variable: str, stretch: Stretch) -> str:
+    def _shifted(self, variable: str, stretch: Extent) -> str:
         moved = self._affine(variable, fmpq(1), -stretch.origin)
         return f"({moved})" if stretch.origin else moved
 
@@ -42,7 +42,7 @@ class FormWriter(PageWriter):
         self,
         coefficients: Mapping[tuple[int, ...], Decimal],
         variables: Sequence[str],
-        stretches: Sequence[Stretch],
+        stretches: Sequence[Extent],
     ) -> str:
         notation, bases = self.notation, list(map(self._shifted, variables, stretches))
         return signed_sum(
@@ -52,7 +52,7 @@ class FormWriter(PageWriter):
             for p, c in coefficients.items()
         )
 
-    def interval(self, variable: str, stretch: Stretch) -> str:
+    def interval(self, variable: str, stretch: Extent) -> str:
         return f"{variable}{self.notation.member}[{', '.join(map(self.notation.near, stretch))}]"
 
     def _inner(self, term: Integral) -> list[str]:

@@ -11,7 +11,7 @@ from piec.proof.inequality import _Operators, box_at
 from piec.proof.inequality_layout import LpiDocument, Operand, Summand, arguments
 from piec.report.forms import FormWriter
 from piec.report.functional import ROUNDED
-from piec.report.integrals import Stretch, Unknown, integrals
+from piec.report.integrals import Argument, Extent, integrals
 from piec.report.page import Formulas, Heading, Item, Listing, Typeset
 
 __all__ = ["lpi_contents"]
@@ -52,12 +52,12 @@ class _LpiWriter(FormWriter):
         box, terms = box_at(self.document.domain.box, self.document.values), None
         if operand.kind == "positive":
             P = _Operators(self.document).positive(operand.forms, operand.source)
-            ends = tuple(Stretch(evaluate(a.low, ()), evaluate(a.high, ())) for a in box.axes)
+            ends = tuple(Extent(evaluate(a.low, ()), evaluate(a.high, ())) for a in box.axes)
             fields = arguments(operand.source, len(box.axes))
             # On the unit box, the inner product of each component lacks its volume.
             scaled = (((i, j), (f, c * box.volume(P.target[i]))) for (i, j), (f, c) in P.terms())
             P = P.of(box.unit(), P.target, P.source, scaled)
-            terms = integrals(P, [Unknown(f, ends, f.orders) for f in fields])
+            terms = integrals(P, [Argument(f, ends, f.orders) for f in fields])
         if terms is None:
             yield Formulas([name + notation.phrase(" is in the certificate.")])
             return

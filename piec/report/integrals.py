@@ -23,7 +23,7 @@ from piec.algebra.operator import Operator
 from piec.algebra.scalars import ONE, ZERO, evaluate
 from piec.pie.system import Field
 
-__all__ = ["Integral", "Reach", "Stretch", "Unknown", "integrals", "rounded_polynomial"]
+__all__ = ["Argument", "Extent", "Integral", "Reach", "integrals", "rounded_polynomial"]
 
 #: The coefficient of each product of powers.
 Powers: TypeAlias = dict[tuple[int, ...], fmpq]
@@ -42,7 +42,7 @@ class Reach(IntEnum):
 _MIRROR = {Reach.BELOW: Reach.ABOVE, Reach.ABOVE: Reach.BELOW}
 
 
-class Stretch(NamedTuple):
+class Extent(NamedTuple):
     """The user's interval for one axis of the unit box."""
 
     low: fmpq
@@ -58,17 +58,17 @@ class Stretch(NamedTuple):
         return ZERO if self.low <= 0 <= self.high else self.low
 
 
-class Unknown(NamedTuple):
+class Argument(NamedTuple):
     """One d_i: a derivative of a field. It has a stretch and an order for every axis."""
 
     field: Field
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[Extent, ...]
     orders: tuple[int, ...]
 
 
 class Integral(NamedTuple):
-    left: Unknown
-    right: Unknown
+    left: Argument
+    right: Argument
     reaches: tuple[Reach, ...]
     #: By the powers of x along each axis, then those of s.
     kernel: dict[tuple[int, ...], Decimal]
@@ -96,7 +96,7 @@ def _size(polynomial: Powers) -> Decimal:
 
 
 def rounded_polynomial(
-    polynomial: Powers, stretches: Sequence[Stretch], size: Decimal | None = None
+    polynomial: Powers, stretches: Sequence[Extent], size: Decimal | None = None
 ) -> dict[tuple[int, ...], Decimal]:
     """A polynomial on the unit box, in powers of x - origin.
 
@@ -142,7 +142,7 @@ def _kernels(entry: tensors.Tensor) -> dict[tuple[Reach, ...], Powers]:
     return {r: {n: evaluate(c, ()) for n, c in sum_.items()} for r, sum_ in sums if sum_}
 
 
-def _change_of_variables(left: Unknown, right: Unknown, reaches: Sequence[Reach]) -> fmpq:
+def _change_of_variables(left: Argument, right: Argument, reaches: Sequence[Reach]) -> fmpq:
     """A derivative gains a length, and each variable of integration loses one."""
     inner = [k for k in right.field.axes if reaches[k] != Reach.SAME]
     return prod(
@@ -155,7 +155,7 @@ def _change_of_variables(left: Unknown, right: Unknown, reaches: Sequence[Reach]
     )
 
 
-def _integrals(P: Operator, unknowns: Sequence[Unknown]) -> Iterator[Integral]:
+def _integrals(P: Operator, unknowns: Sequence[Argument]) -> Iterator[Integral]:
     kernels = {
         (reaches, *at): kernel
         for at, entry in P.entries.items()
@@ -178,7 +178,7 @@ def _integrals(P: Operator, unknowns: Sequence[Unknown]) -> Iterator[Integral]:
             yield Integral(left, right, reaches, kernel)
 
 
-def integrals(P: Operator, unknowns: Sequence[Unknown]) -> list[Integral] | None:
+def integrals(P: Operator, unknowns: Sequence[Argument]) -> list[Integral] | None:
     """For P on the unit box. None if its kernels are too many to expand."""
     P = P.merged()
     work = sum(prod(len(f.monomials) for f in factors) for _, (factors, _) in P.terms())

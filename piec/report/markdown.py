@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from piec.report.latex import aligned
+from piec.pie.latex import aligned
 from piec.report.page import Formulas, Heading, Item, Listing, printable
 
 __all__ = ["page"]

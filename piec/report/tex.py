@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 from flint import fmpq
 
+from piec.pie.latex import Latex
 from piec.pie.words import Notation
-from piec.report.latex import Latex
 from piec.report.page import Formulas, Heading, Item, Listing, Typeset, printable
 
 __all__ = ["LatexMath", "TexMath", "page"]

@@ -40,7 +40,7 @@ def _rounded(matrix: Floats, digits: int) -> Floats:
     return np.array([float(f"{entry:.{digits}g}") for entry in matrix.flat]).reshape(matrix.shape)
 
 
-class Structure:
+class Family:
     """The feedbacks whose kernels have one degree. They are tuned in orthonormal profiles."""
 
     def __init__(self, plant: Discretised, aim: Aim, degree: int) -> None:
@@ -156,7 +156,7 @@ def simplest(
 ) -> Candidate | None:
     """The first structure that meets the aim; else the best, also if the time is up."""
     kind, gains, best = plant.wiring.kind, [], None
-    structures: dict[int, Structure] = {}
+    structures: dict[int, Family] = {}
     with suppress(TimeUp):
         whole = aim.weights.applied(plant.blocks(aim.resolutions[0]))
         whole = whole.dual if kind == "observer" else whole
@@ -167,7 +167,7 @@ def simplest(
             progress(
                 f"tuning a feedback of order {n}" if n else f"tuning kernels of degree {degree}"
             )
-            structure = structures.get(degree) or Structure(plant, aim, degree)
+            structure = structures.get(degree) or Family(plant, aim, degree)
             found = structures.setdefault(degree, structure).best(n, gains)
             if found and meets(found.level, aim):
                 return found

@@ -189,7 +189,7 @@ def test_csdp_finds_the_same_margin_in_the_export(run, heat, r):
 
 def test_show_needs_no_compiler(run, heat, monkeypatch):
     sizes = [(rung.tables.rows, rung.tables.blocks) for rung in piec.load(heat).problem.rungs]
-    monkeypatch.setattr("piec.runtime.package.obtain", None)
+    monkeypatch.setattr("piec.packaging.extension.obtain", None)
     text = run("show", HEAT, "--level", 0)
     assert "d/dt u(x) = r u(x) + u_xx(x)" in text and "int_0^x theta*(x - 1) f(theta)" in text
     answer = run("show", HEAT, "--level", 0, "--latex", "--json")

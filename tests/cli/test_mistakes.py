@@ -96,9 +96,9 @@ def test_an_output_never_replaces_the_spec(run):
 @pytest.mark.parametrize(
     ("old", "new", "line"),
     [
-        ("r * u", "u * u", 11),
-        ("r * u", "t * u", 11),
-        ("r * u", "sympy.sin(x) * u", 11),
+        ("r * u", "sympy.gamma(u)", 11),
+        ("r * u", "sympy.sin(u) + 1", 11),
+        ("r * u", "sympy.log(x - 2) * u", 11),
         ("r * u", "sympy.Symbol('q') * u", 11),
         ("r * u", "u.subs(t, t + 1)", 11),
         ("r * u", "float('nan') * u", 11),
@@ -137,7 +137,7 @@ def test_ordinary_variety(run, encoding, newline, name):
     assert Path(path) == folder.absolute() / "2d-heat"
     assert run("solve", path, "--set", f"{name}=9.8", "--no-proof", "--json")["certified"]
     assert "1 of 2" in run("sweep", path, f"{name}=9.8:9.9:2", "--csv", folder / "é.csv")
-    assert (folder / "é.csv").read_text(encoding="utf-8").startswith(f"{name},certified")
+    assert (folder / "é.csv").read_text(encoding="utf-8-sig").startswith(f"{name},certified")
 
 
 @given(st.fractions(-1000, 1000, max_denominator=10**6), st.integers(-(10**9), 10**9))

@@ -167,7 +167,7 @@ def test_an_angular_mode_of_a_disk(m):
         (-((wave * x / 2) ** 2)) ** k / (sympy.factorial(k) * sympy.factorial(k + m))
         for k in range(18)
     )
-    system = solves(model, -(wave**2), u_reduced=series)
+    system = solves(model, -(wave**2), u_reduced=wave**m * series)
     assert system.measure == (2 * m + 1,)
     assert [term.factors[0].power for term in system.outputs[0][1].terms] == [0]
 

@@ -119,7 +119,8 @@ def test_a_corner_value_needs_the_strong_norm():
 
 def test_advice_tells_unstable_from_unproved_and_ill_posed():
     assert "probably unstable: an eigenvalue near 0.13" in uncompiled(heat(1)).solve(r=10).advice
-    assert "try --level 1" in uncompiled(lagging(), level=0).solve(tau=1.5).advice
+    assert "without --level" in piec.compile(lagging(), level=0).solve(tau=1.5).advice
+    assert piec.compile(lagging()).solve(tau=1.5)
     model = clamped(1, lambda u, t, laplacian, r: (u.diff(t), -laplacian))
     assert "probably ill-posed" in uncompiled(model, level=0).solve().advice
 
