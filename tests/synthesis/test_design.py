@@ -139,10 +139,10 @@ def test_a_delayed_control_is_proved_with_its_delay():
     model, v = cart(delay=0.2)
     model.output("effort", v)
     design = piec.design(model, objective="decay")
-    # The loop holds the delay line, which a push crosses in 0.2.
-    run = piec.compile(design.closed_loop).simulate({"X": 1}, until=0.2)
-    assert design.value > 0
-    assert run.outputs["z"][-1] == pytest.approx(np.cosh(0.2), rel=1e-3)
+    # The controller answers a step at once, but until 0.2 the cart moves as if there were none.
+    step = piec.compile(design.closed_loop).simulate(until=0.2, inputs={"w": 1})
+    assert design.value > 0 and step.outputs["effort"][-1] < -0.1
+    assert step.outputs["z"][-1] == pytest.approx(np.cosh(0.2) - 1, rel=1e-3)
 
 
 def rod(profile, sensor=None):
