@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from piec.algebra.tensors import Factors
 from piec.lpi.bases import Levels, cone, head, heads, top_orders
 from piec.lpi.cliques import Clique, Cliques
 from piec.lpi.lower import generic_point
+from piec.lpi.nonlinear import trimmed
 from piec.lpi.orders import (
     bounded_families,
     coefficient_degree,
@@ -48,6 +50,9 @@ class Shape(NamedTuple):
     cliques: Cliques | None = None
     #: With a cut, V has this many moments of each field; see `piec.lpi.tails`.
     cut: int = 0
+    #: With a reach, V holds no integral, and those of the slack stop at this level. Coefficients
+    #: of high degree then cost only local atoms, which are few.
+    reach: int = 0
 
 
 def generic_images(
@@ -112,11 +117,18 @@ class Atlas:
         )
 
     def _cone(
-        self, families: Sequence[Atom], level: Levels, cross: bool, cliques: Sequence[Clique] | None
+        self,
+        families: Sequence[Atom],
+        level: Levels,
+        cross: bool,
+        cliques: Sequence[Clique] | None,
+        reach: float,
     ) -> tuple[Block, ...]:
         fields = self.pie.system.fields
         groups = [[f for f in families if f.field in c] for c in cliques] if cliques else [families]
-        return tuple(block for group in groups for block in cone(group, fields, level, cross))
+        return tuple(
+            block for group in groups for block in cone(group, fields, level, cross, reach)
+        )
 
     def draft(self, structure: Structure, shape: Shape) -> tuple[Ansatz, tuple[int, int]]:
         """The ansatz with dependent atoms still in it, and the levels of V and the slack."""
@@ -135,16 +147,17 @@ class Atlas:
         every, least = range(len(system.fields)), plain_level(system, velocity)
         lyapunov_levels = [0 if i in velocity else level for i in every]
         slack_levels = [least if i in velocity else slack for i in every]
+        near, far = (0, top + shape.reach) if shape.reach else (inf, inf)
         ansatz = Ansatz(
             norm,
-            self._cone(structure.lyapunov, lyapunov_levels, shape.cross, lyapunov_cliques),
-            self._cone(structure.slack, slack_levels, shape.cross, slack_cliques),
+            self._cone(structure.lyapunov, lyapunov_levels, shape.cross, lyapunov_cliques, near),
+            self._cone(structure.slack, slack_levels, shape.cross, slack_cliques, far),
             self._lift(norm, level if system.masses else top + shape.lyapunov, shape.cross),
         )
         if shape.cut:
             more = slack - level if len(system.axes) == 1 else coefficient_degree(system)
             ansatz = with_tails(ansatz, system.fields, (shape.cut, shape.cut + more))
-        return ansatz, (level, slack)
+        return trimmed(system, ansatz) if system.nonlinearities else ansatz, (level, slack)
 
     def _lift(self, norm: Norm, level: int, cross: bool) -> tuple[Atom, ...]:
         """The atoms z of V = <M u, Q z>, where V cannot be differentiated as it stands."""

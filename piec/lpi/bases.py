@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
+from math import inf
 
 from piec.pie.atoms import Atom, Block, Step
 from piec.pie.system import Field
@@ -66,6 +67,11 @@ def _variants(step: Step, present: bool, spare: int) -> Iterator[tuple[Step, int
                 yield Step("moment", b, a), a + b + 1
 
 
+def is_local(atom: Atom) -> bool:
+    """Whether it holds no integral."""
+    return all(step.kind != "moment" and step.order >= 0 for step in atom.steps)
+
+
 def _rich_axes(steps: Sequence[Step]) -> set[int]:
     return {k for k, step in enumerate(steps) if step != PLAIN}
 
@@ -83,9 +89,16 @@ def _members(family: Atom, field: Field, spare: int, cross: bool) -> Iterator[tu
 
 
 def graded(
-    families: Sequence[Atom], fields: Sequence[Field], levels: Levels, cross: bool = False
+    families: Sequence[Atom],
+    fields: Sequence[Field],
+    levels: Levels,
+    cross: bool = False,
+    reach: float = inf,
 ) -> list[Atom]:
-    """The atoms up to a level: first the heads with no boundary value, then by level."""
+    """The atoms up to a level: first the heads with no boundary value, then by level.
+
+    Those that hold an integral stop at the level `reach`.
+    """
     tops = top_orders(families)
     found = []
     for family in families:
@@ -94,18 +107,25 @@ def graded(
         for atom, cost in _members(
             family, fields[family.field], levels[family.field] - base, cross
         ):
-            found.append((bool(cost) or has_trace(atom), base + cost, has_trace(atom), atom))
+            if base + cost <= reach or is_local(atom):
+                found.append((bool(cost) or has_trace(atom), base + cost, has_trace(atom), atom))
     return [atom for *_, atom in sorted(found)]
 
 
 def cone(
-    families: Sequence[Atom], fields: Sequence[Field], levels: Levels, cross: bool
+    families: Sequence[Atom],
+    fields: Sequence[Field],
+    levels: Levels,
+    cross: bool,
+    reach: float = inf,
 ) -> list[Block]:
     """A block of this level, and for each axis a weighted one of the level below.
 
     The `cross` variant keeps the heads, and the atoms that are plain along all axes but one.
     """
-    main, lower = (graded(families, fields, [n - less for n in levels], cross) for less in (0, 1))
+    main, lower = (
+        graded(families, fields, [n - less for n in levels], cross, reach - less) for less in (0, 1)
+    )
     blocks = [Block(tuple(main))]
     for k in range(len(fields[0].orders)):
         blocks.append(Block(tuple(a for a in lower if not cross or _rich_axes(a.steps) <= {k}), k))

@@ -16,7 +16,7 @@ from piec.lpi.ansatz import Shape, Structure
 from piec.lpi.bases import head
 from piec.lpi.cliques import Cliques, sparse_cliques
 from piec.lpi.effort import first_seconds, unknowns
-from piec.lpi.orders import only_delays
+from piec.lpi.orders import mixed_degree, only_delays
 from piec.lpi.structure import Probe
 from piec.pie.atoms import Ansatz, Atom, Derivative, Norm
 
@@ -70,6 +70,8 @@ class Ladder:
         system = (pie := self.probe.atlas.pie).system
         self._axes = len(system.axes)
         self._cliques = sparse_cliques(system, len(pie.fields))
+        # A cross holds x y u^2 as (x u)(y u), but it has no square to set against x^2 y u^2.
+        self._crosses = self._axes > 1 and mixed_degree(system) <= 2
         self._offered = self.probe.offered(self.norm)
         lifted = self.probe.atlas.draft(self._offered, Shape(0))[0].lift
         self._has_tails = bool(self._axes) and not (lifted or system.nonlinearities)
@@ -121,14 +123,18 @@ class Ladder:
     def _kinds(
         self, levels: Iterable[int], cliques: Cliques | None
     ) -> list[list[tuple[int, Shape]]]:
-        """Shapes in which only the slack grows, full ones, and crosses with a rich V."""
-        several, levels = self._axes > 1, list(levels)
+        """Shapes in which only the slack grows, full ones, and lean ones with a rich V."""
+        cross, levels = self._crosses, list(levels)
+        full = [(n, Shape(n, int(n == self._axes == 1), False, cliques)) for n in levels if n]
+        if self._axes > 1 and not cross:
+            local = (Shape(n, int(n > 1), False, cliques, reach=2 + n // 2) for n in levels)
+            return [[], [(shape.lyapunov, shape) for shape in local], full]
         extras = [(0, extra) for extra in range(3) if 0 in levels]
-        extras += [(n, n + 2) for n in levels if n and several and n <= max(levels[0], 1)]
+        extras += [(n, n + 2) for n in levels if n and cross and n <= max(levels[0], 1)]
         return [
-            [(n, Shape(0, extra, several, cliques)) for n, extra in extras],
-            [(n, Shape(n, int(n == self._axes == 1), False, cliques)) for n in levels if n],
-            [(n, Shape(n, 0, True, cliques)) for n in levels if several and n >= _RICH_CROSS],
+            [(n, Shape(0, extra, cross, cliques)) for n, extra in extras],
+            full,
+            [(n, Shape(n, 0, True, cliques)) for n in levels if cross and n >= _RICH_CROSS],
         ]
 
     def _tails(self) -> Iterator[Choice]:
@@ -138,8 +144,8 @@ class Ladder:
         if self._axes > 1:
             # Along an axis of first order, as in a delay, V needs a linear multiplier.
             rise = int(bool(top) or any(1 in state.orders for state in system.states))
-            cuts = range(3, _TOP_CUT, 1 if rise else 2)
-            return self._lane((rise, Shape(rise, 0, not rise, cut=cut)) for cut in cuts)
+            cuts, cross = range(3, _TOP_CUT, 1 if rise else 2), self._crosses and not rise
+            return self._lane((rise, Shape(rise, 0, cross, cut=cut)) for cut in cuts)
         sizes = _DELAY_TAILS if only_delays(system) else _TAILS
         # A level counts the derivatives of the norm, and a shape does not.
         rises = ((max(level - top, min(level, 2)), cut) for level, cut in sizes)
@@ -224,7 +230,7 @@ class Ladder:
         ansatz, levels = self.probe.atlas.draft(structure, shape)
         words = ["V of level {}, slack of level {}".format(*levels)]
         words += ["cross"] * shape.cross + ["sparse"] * bool(shape.cliques)
-        words += [f"{shape.cut} moments"] * bool(shape.cut)
+        words += ["local"] * bool(shape.reach) + [f"{shape.cut} moments"] * bool(shape.cut)
         return Choice(level, ", ".join(words), ansatz, first_seconds(ansatz, shape.cross))
 
     def _conservative(self, step: Choice) -> Iterator[Choice]:

@@ -62,10 +62,9 @@ def fitted(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Ansatz:
     """The ansatz, less what the nonlinearities rule out or do not need.
 
     dV/dt can pair a term like u^3 only with u itself, point by point, so V keeps no integral of a
-    state that such a term drives. In the slack a nonlinearity needs no higher level than V has.
+    state that such a term drives.
     """
     driven = {i for i, _ in _terms_in(system, _unbounded(system, known))}
-    terms = range(len(system.states), system.first_input)
 
     def is_local(atom: Atom) -> bool:
         return all(step.kind == "derivative" and step.order >= 0 for step in atom.steps)
@@ -74,7 +73,12 @@ def fitted(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Ansatz:
         b._replace(atoms=tuple(a for a in b.atoms if a.field not in driven or is_local(a)))
         for b in ansatz.lyapunov
     ]
-    level = _level(system, lyapunov)
+    return trimmed(system, ansatz._replace(lyapunov=tuple(b for b in lyapunov if b.atoms)))
+
+
+def trimmed(system: System, ansatz: Ansatz) -> Ansatz:
+    """In the slack a nonlinearity needs no higher level than V has."""
+    terms, level = range(len(system.states), system.first_input), _level(system, ansatz.lyapunov)
     slack = [
         b._replace(
             atoms=tuple(
@@ -85,12 +89,10 @@ def fitted(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Ansatz:
         )
         for b in ansatz.slack
     ]
-    return ansatz._replace(
-        lyapunov=tuple(b for b in lyapunov if b.atoms), slack=tuple(b for b in slack if b.atoms)
-    )
+    return ansatz._replace(slack=tuple(b for b in slack if b.atoms))
 
 
-def _level(system: System, lyapunov: list[Block] | tuple[Block, ...]) -> int:
+def _level(system: System, lyapunov: tuple[Block, ...]) -> int:
     """Half the degree of what multiplies a nonlinearity in dV/dt."""
     terms = _terms_in(system, set(range(len(system.states), system.first_input)))
     degree = max((sum(f.power + f.inner for f in term.factors) for _, term in terms), default=0)

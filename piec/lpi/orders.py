@@ -37,6 +37,13 @@ def coefficient_degree(system: System) -> int:
     return max((_degree(term) for _, term in _rate_terms(system)), default=0)
 
 
+def mixed_degree(system: System) -> int:
+    """The degree of the coefficients that vary along several axes at once."""
+    terms = (term for _, term in _rate_terms(system))
+    mixed = (t for t in terms if sum(bool(f.power + f.inner) for f in t.factors) > 1)
+    return max(map(_degree, mixed), default=0)
+
+
 def mass_degree(system: System) -> int:
     """The degree of the coefficients under d/dt, beyond the measure."""
     degrees = (

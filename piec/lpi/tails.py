@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from math import log2
 
-from piec.lpi.bases import has_trace, head, roughness, top_orders
+from piec.lpi.bases import has_trace, head, is_local, roughness, top_orders
 from piec.pie.atoms import Ansatz, Atom, Block, Norm, Step
 from piec.pie.system import Field
 
@@ -54,8 +54,7 @@ def _extended(
     local = [
         atom
         for atom in blocks[0].atoms
-        if all(step.kind != "moment" and step.order >= 0 for step in atom.steps)
-        and sum(step.degree for step in atom.steps) <= degree
+        if is_local(atom) and sum(step.degree for step in atom.steps) <= degree
     ]
 
     def varies(atom: Atom, k: int) -> bool:

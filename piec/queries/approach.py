@@ -138,7 +138,10 @@ class Approach:
 
     def _gains(self, tolerance: float) -> bool:
         """A rung that wins by rounding alone is not worth bisecting."""
-        good, bad = self.bracket.good, self.bracket.bad
+        good, bad, gap = self.bracket.good, self.bracket.bad, self._gap()
+        if gap < inf and self.bracket.holds(self._before(gap / 4)):
+            # No leaner rung has failed well short of the estimate, and past it all rungs fail.
+            bad = self._before(gap / 2)
         width = max(abs(bad - good), tolerance * self._size(good))
         return self._passes(short(good + self._sign * width, width / 10))
 
