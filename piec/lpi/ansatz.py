@@ -137,6 +137,11 @@ class Atlas:
         outputs = [z for _, z in system.outputs if self.observed]
         level = top + shape.lyapunov + (mass_degree(system) + 1) // 2
         slack = slack_level(system, norm, structure.slack, level, outputs) + shape.slack
+        more = coefficient_degree(system)
+        if shape.cut and len(system.axes) == 1:
+            # The numbers hold what has finite rank, such as a feedback, so the tails need not.
+            more = slack - level
+            slack = slack_level(system, norm, structure.slack, level, outputs, False) + shape.slack
         velocity: set[int] = set()
         if top and not shape.lyapunov:
             # V is then positive by a Poincare inequality, which needs as many levels as the slack.
@@ -155,7 +160,6 @@ class Atlas:
             self._lift(norm, level if system.masses else top + shape.lyapunov, shape.cross),
         )
         if shape.cut:
-            more = slack - level if len(system.axes) == 1 else coefficient_degree(system)
             ansatz = with_tails(ansatz, system.fields, (shape.cut, shape.cut + more))
         return trimmed(system, ansatz) if system.nonlinearities else ansatz, (level, slack)
 

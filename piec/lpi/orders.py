@@ -117,12 +117,22 @@ def possible_families(system: System, norm: Norm, fields: int) -> tuple[Atom, ..
 
 
 def slack_level(
-    system: System, norm: Norm, slack: Sequence[Atom], level: int, outputs: Sequence[Expression]
+    system: System,
+    norm: Norm,
+    slack: Sequence[Atom],
+    level: int,
+    outputs: Sequence[Expression],
+    finite: bool = True,
 ) -> int:
-    """The least level of a slack that holds every term of dV/dt, for V of this `level`."""
+    """The least level of a slack that holds every term of dV/dt, for V of this `level`.
+
+    Unless `finite`, without the terms of finite rank, which are products of moments.
+    """
     e, k = top_orders(part.atom for part in norm), top_orders(slack)
     needed = [level, *k.values()]
     for i, term in _rate_terms(system):
+        if not finite and _count(term, "full") == len(term.factors):
+            continue
         degree = (
             _degree(term) + _count(term, "lower", "full") - order(term) - sum(gram_measure(system))
         )

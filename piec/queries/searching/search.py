@@ -72,10 +72,10 @@ class _Searcher:
     def _scan(self, a: float, b: float, tol: float) -> None:
         stretches, edges = scan(self.line.outlook, a, b), list[float]()
         for before, after in pairwise(stretches):
+            # An edge that is not refined may be anywhere, so it is not reported.
+            clock.check()
             sought = not edges and before.hopeful and len(self._certified()) == 1
-            edge = None
-            if clock.left() > 0:
-                edge = self.line.crossing(before.last, after.first, tol if sought else _SIGHTED)
+            edge = self.line.crossing(before.last, after.first, tol if sought else _SIGHTED)
             self.estimate = edge if sought else self.estimate
             edges.append((before.last + after.first) / 2 if edge is None else edge)
         self.stretches, self.edges = stretches, edges
