@@ -127,8 +127,9 @@ class Ladder:
         cross, levels = self._crosses, list(levels)
         full = [(n, Shape(n, int(n == self._axes == 1), False, cliques)) for n in levels if n]
         if self._axes > 1 and not cross:
-            local = (Shape(n, int(n > 1), False, cliques, reach=2 + n // 2) for n in levels)
-            return [[], [(shape.lyapunov, shape) for shape in local], full]
+            local = [(n, Shape(n, 0, False, cliques, reach=2 + n // 2)) for n in levels]
+            wide = [(0, Shape(0, n, False, cliques, reach=3 + n)) for n in range(2) if 0 in levels]
+            return [[], local, wide, full]
         extras = [(0, extra) for extra in range(3) if 0 in levels]
         extras += [(n, n + 2) for n in levels if n and cross and n <= max(levels[0], 1)]
         return [

@@ -82,7 +82,8 @@ class Approach:
         first, wasted = bracket.best.rung, 0.0
         helped |= first > 0
         self._bisect(first, _BISECTION, _ROUGH)
-        for rung in count(first + 1):
+        # A first rung that was too dear to bisect is asked like the later ones.
+        for rung in count(first + bool(self.tried)):
             if (gap := self._gap()) < self._tolerance:
                 break
             if (seconds := self._climber.seconds(rung)) is None or (

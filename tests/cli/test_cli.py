@@ -239,15 +239,28 @@ def test_a_closed_pipe_is_quiet():
 
 @posix_only
 def test_ctrl_c_keeps_the_rows_of_a_sweep(heat, tmp_path):
+    # Progress is told at once, since a quick machine ends the sweep before it is due.
+    eager = "from piec.cli import main, sweep; sweep._PERIOD = 0; raise SystemExit(main.main())"
     with subprocess.Popen(
-        [*PIEC, "sweep", heat, "r=0:9:1000000", "--jobs", "2", "--csv", tmp_path / "t.csv"],
+        [
+            sys.executable,
+            "-c",
+            eager,
+            "sweep",
+            heat,
+            "r=0:9:1000000",
+            "--jobs",
+            "2",
+            "--csv",
+            tmp_path / "t.csv",
+        ],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         # A job in the background inherits an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        next(line for line in process.stderr if "of 1000000 points" in line)
+        next(line for line in process.stderr if re.search(r" [1-9]\d* of 1000000 points", line))
         process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=120)
     assert process.returncode == 130 and "interrupted" in out and "Traceback" not in err

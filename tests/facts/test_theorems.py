@@ -83,6 +83,23 @@ def test_proved_just_inside_the_limit_and_not_certified_past_it(name):
     assert not compiled(name).solve(r=limit * 1.000001, time=2).certified
 
 
+def test_a_smooth_pattern_on_a_plate_is_tight():
+    # In the modes sin(j pi x) sin(k pi y), the pattern is a Kronecker square.
+    x, k = (np.arange(400) + 0.5) / 400, np.arange(1, 12)
+    modes = np.sin(pi * np.outer(k, x))
+    pattern = modes * np.sin(pi * x) @ modes.T / 200
+    root = 1 / (pi * np.hypot.outer(k, k).ravel())
+    limit = 1 / np.linalg.eigvalsh(np.kron(pattern, pattern) * np.outer(root, root))[-1]
+
+    model, t, u, x, y = box(2)
+    heating = model.parameter("r", default=10) * sin(sympy.pi * x) * sin(sympy.pi * y)
+    model.equation(u.diff(t), u.diff(x, 2) + u.diff(y, 2) + heating * u)
+    model.boundary([u.subs(z, end) for z in (x, y) for end in (0, 1)])
+    package = piec.compile(model)
+    assert package.solve(r=0.995 * limit).proved
+    assert not package.solve(r=1.0001 * limit).certified
+
+
 def test_a_coefficient_that_varies_in_time_counts_at_its_worst():
     package = piec.compile(rod(lambda u, x, t, r: (1 + sin(t) / 2) * u.diff(x, 2) + r * u), level=0)
     assert package.solve(r=0.499 * pi**2).prove()

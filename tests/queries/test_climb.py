@@ -117,6 +117,25 @@ def test_a_search_falls_back_on_the_last_value_that_is_proved(heat):
     assert approach.bracket.best.certified
 
 
+def test_a_rung_too_dear_to_bisect_is_followed_by_values_short_of_the_estimate(heat):
+    class Dear(Climber):
+        """Rung n reaches no further than 9.8 + n / 20."""
+
+        def propose(self, rung, point, solver, warm=True, early=True):
+            reached = point if float(point[0]) <= 9.8 + rung / 20 else heat.values({"r": 12})
+            return super().propose(0, reached, solver, False)._replace(rung=rung, point=point)
+
+        def seconds(self, number):
+            return 5.0 if number < 2 else None
+
+    climber = Dear(heat.climber.rungs)
+    climber.enough = 8e-4
+    start = climber.propose(0, heat.values({"r": 5}), "native")
+    approach = Approach(climber, lambda r: heat.values({"r": r}), "native", (5, start), 30)
+    approach.run(1e-6, 1e-9, pi**2, True, plateau=True)
+    assert approach.bracket.good > 9.82 and max(approach.tried) < pi**2
+
+
 def test_a_gain_stops_climbing_once_it_is_tight():
     module = uncompiled(rod(), "hinf")
     attempt = module.verdict(module.values({}), "native")

@@ -70,3 +70,8 @@ def test_generated_assembly_equals_the_exact_tables():
     for r in (0, -3.25, 19.7):
         ours, theirs = (module.assemble(r=r).matrix for module in (compiled, exact))
         assert abs(ours - theirs).max() <= 1e-15 * abs(theirs).max()
+
+
+def test_a_search_with_no_time_names_no_boundary(heat):
+    found = heat.search("r", 0, 100, time=1e-9)
+    assert found.boundaries == () and "probably" not in found.message
