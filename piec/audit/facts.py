@@ -17,7 +17,7 @@ from flint import arb, ctx
 
 from piec.audit.arithmetic import Json, Number, Rationals, Table
 from piec.audit.forms import Atoms, matrix, mean_product
-from piec.audit.pde import Fields, Pde
+from piec.audit.pde import Fields, Pde, all_fields
 
 #: A function of the variables, in the user's coordinates.
 Function: TypeAlias = Callable[[Sequence[arb]], arb]
@@ -64,8 +64,12 @@ def _formula(formula: Json, values: dict[str, arb]) -> arb:
     return result
 
 
+def _nonlinear_fields(system: Json) -> range:
+    return range(len(system["states"]), len(system["states"]) + len(system["nonlinearities"]))
+
+
 class _State:
-    """Polynomial states, with each nonlinear field given by its formula."""
+    """Polynomial states and disturbances, with each nonlinear field given by its formula."""
 
     def __init__(self, pde: Pde, fields: Fields, time: float) -> None:
         self.pde, self.fields, self.time = pde, fields, arb(time)
@@ -100,13 +104,12 @@ class _State:
 
     def terms(self, expression: Json, x: Sequence[arb]) -> list[arb]:
         """The linear part, then each nonlinear term."""
-        found, states = (
-            [self._at(self.pde.value(expression, self.fields), x)],
-            len(self.pde.system["states"]),
-        )
+        found = [self._at(self.pde.value(expression, self.fields), x)]
+        numbers = _nonlinear_fields(self.pde.system)
         for term in expression["terms"]:
-            if term["field"] >= states:
-                value = self._acted(self._nonlinear(term["field"] - states), term["factors"], x)
+            if term["field"] in numbers:
+                function = self._nonlinear(numbers.index(term["field"]))
+                value = self._acted(function, term["factors"], x)
                 found.append(value * self.pde.scalar(term["coefficient"]))
         return found
 
@@ -116,7 +119,7 @@ def holds_on_samples(pde: Pde, multipliers: Sequence[Json], counts: Sequence[int
     random, system, space = Random(0), pde.system, pde.polynomials
     facts = {m["fact"]: m for m in multipliers if m["pointwise"]}.values()
     arguments = (a for _, _, listed in system["nonlinearities"] for a in listed)
-    inner = range(len(system["states"]), len(system["states"]) + len(system["nonlinearities"]))
+    inner = _nonlinear_fields(system)
     if any(term["field"] in inner for argument in arguments for term in argument["terms"]):
         # One term inside another may be an implicit equation, which this test does not solve.
         return True
@@ -127,7 +130,8 @@ def holds_on_samples(pde: Pde, multipliers: Sequence[Json], counts: Sequence[int
 
     with ctx.workprec(_BITS):
         for amplitude in _AMPLITUDES if facts else ():
-            fields = pde.stored([drawn(state, amplitude) for state in system["states"]])
+            listed = enumerate(all_fields(system))
+            fields = pde.stored([() if i in inner else drawn(f, amplitude) for i, f in listed])
             state = _State(pde, fields, random.uniform(0, 10))
             x = [
                 interval.low + interval.length * arb(random.random())

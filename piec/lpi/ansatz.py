@@ -195,5 +195,8 @@ class Atlas:
         lift = independent(self._generic, ansatz.lift) if ansatz.lift else ()
         return Ansatz(ansatz.norm, prune(ansatz.lyapunov), prune(ansatz.slack), lift)
 
+    def spans(self, atoms: Sequence[Atom], atom: Atom) -> bool:
+        return atom in atoms or atom not in independent(self._generic, [*atoms, atom])
+
     def nonzero(self, families: Sequence[Atom]) -> tuple[Atom, ...]:
         return tuple(f for f in families if not self._generic.row(head(f)).is_zero())

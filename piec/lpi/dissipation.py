@@ -52,7 +52,7 @@ class Dissipation:
             ansatz = ansatz._replace(lyapunov=tuple(b for b in ansatz.lyapunov if b.weight is None))
         self.pie, self.ansatz, self._atlas, self._balance = atlas.pie, ansatz, atlas, balance
         self._relaxed, self._measure = relaxed, gram_measure(self.pie.system)
-        self._multipliers = list(multipliers(self.pie, ansatz, self._facts))
+        self._multipliers = list(multipliers(self.pie, ansatz, self._facts, atlas.spans))
         self._roles: dict[str, Any] = {}
         self._shape = Operator(program.box, self.pie.T.source, self.pie.T.source, {})
         self._atoms = [self.scaled(b, f"Z{n}") for n, b in enumerate(ansatz.lyapunov)]

@@ -5,17 +5,22 @@ A wrong choice here can lose a certificate, but never forge one.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 from piec.algebra.scalars import Scalar
 from piec.facts.derive import facts
 from piec.facts.multipliers import Multiplier
 from piec.facts.quadratic import Fact
-from piec.pie.atoms import Ansatz, Atom, Block
+from piec.lpi.bases import has_trace
+from piec.pie.atoms import Ansatz, Atom, Block, Kind, Step
 from piec.pie.convert import Pie
 from piec.pie.expressions import apply
 from piec.pie.system import Expression, System, Term
+
+#: Whether the boundary conditions make an atom a combination of some others.
+Spans: TypeAlias = Callable[[Sequence[Atom], Atom], bool]
 
 
 def useful_facts(pie: Pie, observed: bool, radius: Scalar | None) -> dict[str, Fact]:
@@ -100,8 +105,19 @@ def _level(system: System, lyapunov: tuple[Block, ...]) -> int:
     return own + (max(degree - sum(system.measure), 0) + 1) // 2
 
 
-def _is_held(pie: Pie, ansatz: Ansatz, side: Expression) -> bool:
-    """Whether the boundary values of states in it are zero, or the slack has some at their ends."""
+def _head(term: Term) -> Atom:
+    """The derivative or boundary value that a term takes."""
+    kinds: dict[str, Kind] = {"low": "low", "high": "high"}
+    steps = (Step(kinds.get(f.action, "derivative"), f.derivative) for f in term.factors)
+    return Atom(term.source, tuple(steps))
+
+
+def _is_held(pie: Pie, ansatz: Ansatz, side: Expression, spans: Spans) -> bool:
+    """Whether the boundary values of states in it are zero, or the slack has some at their ends.
+
+    A condition such as u(0) = k u(1) lets one end stand for the other.
+    """
+    traces = [a for a in ansatz.slack[0].atoms if has_trace(a)] if ansatz.slack else []
     ends = {
         (a.field, k, s.kind) for b in ansatz.slack for a in b.atoms for k, s in enumerate(a.steps)
     }
@@ -113,15 +129,18 @@ def _is_held(pie: Pie, ansatz: Ansatz, side: Expression) -> bool:
             f.action in ("low", "high") and (term.source, k, f.action) not in ends
             for k, f in enumerate(term.factors)
         )
+        if not spans(traces, _head(term))
     )
     return apply(replace(side, terms=missing), pie.system.axes, pie.padded).is_zero()
 
 
-def multipliers(pie: Pie, ansatz: Ansatz, known: Mapping[str, Fact]) -> Iterator[Multiplier]:
+def multipliers(
+    pie: Pie, ansatz: Ansatz, known: Mapping[str, Fact], spans: Spans
+) -> Iterator[Multiplier]:
     """None for a fact that the slack cannot hold, since it could only be zero."""
     level = _level(pie.system, ansatz.lyapunov) if known else 0
     for name, fact in known.items():
-        if not all(_is_held(pie, ansatz, side) for pair in fact.pairs for side in pair):
+        if not all(_is_held(pie, ansatz, side, spans) for pair in fact.pairs for side in pair):
             continue
         degree = level * bool(fact.axes)
         yield Multiplier(name, 2 * degree if fact.equality else degree)

@@ -83,6 +83,27 @@ def test_proved_just_inside_the_limit_and_not_certified_past_it(name):
     assert not compiled(name).solve(r=limit * 1.000001, time=2).certified
 
 
+def test_a_smooth_speed_with_a_reflection_is_tight():
+    # A pulse decays by exp(-int dx / speed) on its way, and is multiplied by r at the end.
+    model, t, u, x = box(1)
+    model.equation(u.diff(t), -exp(x) * u.diff(x) - u)
+    model.boundary(u.subs(x, 0), model.parameter("r", default=0.5) * u.subs(x, 1))
+    package, limit = piec.compile(model), np.exp(1 - np.exp(-1))
+    assert package.solve(r=0.99 * limit).proved
+    assert not package.solve(r=1.0001 * limit).certified
+
+
+def test_a_smooth_profile_of_a_disturbance_passes_both_checks():
+    # The profile is the first mode, so the gain is its norm over pi^2.
+    model, t, u, x = box(1)
+    model.equation(u.diff(t), u.diff(x, 2) + sin(sympy.pi * x) * model.disturbance("w"))
+    model.boundary([u.subs(x, 0), u.subs(x, 1)])
+    model.output("z", u)
+    result = piec.compile(model, "hinf").solve()
+    assert 1 <= result.value * pi**2 * sqrt(2) < 1.001
+    assert result.prove().verify().gain >= result.value
+
+
 def test_a_smooth_pattern_on_a_plate_is_tight():
     # In the modes sin(j pi x) sin(k pi y), the pattern is a Kronecker square.
     x, k = (np.arange(400) + 0.5) / 400, np.arange(1, 12)
