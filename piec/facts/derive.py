@@ -13,7 +13,7 @@ from math import inf
 from piec.algebra.operator import Operator
 from piec.algebra.scalars import Scalar
 from piec.facts.formulas import UnknownTermError, arguments, parts, rational, variables
-from piec.facts.local import local_facts
+from piec.facts.local import local_facts, small_factors
 from piec.facts.quadratic import Fact, Vanishes, along, combined, value_of
 from piec.facts.ranges import Range
 from piec.facts.sectors import sector
@@ -136,6 +136,8 @@ def facts(
             raise UnknownTermError(f"the term {term.field.name} depends on what its field does not")
         verify_bounds(term.formula)
         named = [*_sector_facts(system, number), *_product_rules(system, number)]
-        named += [] if radius is None else local_facts(system, number, radius, vanishes)
+        if radius is not None:
+            named += local_facts(system, number, radius, vanishes)
+            named += small_factors(system, number, _monomial(term) or Counter(), radius)
         found |= {f"{number}: {name}": fact for name, fact in named}
     return found | dict(_monomial_facts(system, vanishes))

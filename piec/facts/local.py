@@ -6,10 +6,12 @@ arguments. The integrals of r^4 and r^6 are bounded by the radius and by quadrat
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
-from math import inf
+from math import inf, prod
 from typing import NamedTuple
 
 from piec.algebra.scalars import ONE, Scalar
@@ -20,7 +22,7 @@ from piec.facts.ranges import value_range
 from piec.facts.sectors import offset, outward
 from piec.pie.system import Expression, Factor, Formula, System
 
-__all__ = ["is_bounded_locally", "local_facts"]
+__all__ = ["is_bounded_locally", "local_facts", "small_factors"]
 
 #: Each has |f(g) - g| <= min(|g|^3 / 3, |g|), or for sin min(|g|^3 / 6, 2 |g|): at most 3/5 g^2.
 _UNIT_SLOPE, _BEND = ("sin", "tanh", "atan", "asinh"), Fraction(3, 5)
@@ -106,18 +108,22 @@ def _agmon(system: System, a: Expression, k: int, vanishes: Vanishes) -> list[Pa
     return [(combined([(plain, a)]), a), (combined([(steep, slope)]), slope)]
 
 
+def _square_bound(system: System, a: Expression, radius: Scalar) -> tuple[Scalar, tuple[int, ...]]:
+    """A bound on the integral of a^2 on the unit box, and the axes along which a varies."""
+    terms = [t for t in a.terms if t.source in system.evolving and set(t.factors) <= {Factor()}]
+    if len(a.terms) != 1 or not terms or system.charts or any(system.measure):
+        raise UnknownTermError("the norm does not bound its argument")
+    axes = system.states[terms[0].source].axes
+    return terms[0].coefficient ** 2 * radius**2 / system.box.volume(axes), axes
+
+
 def _power_bound(
     system: System, a: Expression, m: int, radius: Scalar, vanishes: Vanishes
 ) -> list[Pair]:
     """A quadratic form that is at least the integral of a^m on the unit box."""
-    terms = [t for t in a.terms if t.source in system.evolving and set(t.factors) <= {Factor()}]
-    if len(a.terms) != 1 or not terms or m % 2 or system.charts or any(system.measure):
-        raise UnknownTermError("the norm does not bound its argument")
-    axes = system.states[terms[0].source].axes
-    # The square of the norm of a on the unit box is at most this.
-    square = terms[0].coefficient ** 2 * radius**2 / system.box.volume(axes)
+    square, axes = _square_bound(system, a, radius)
     weights: list[tuple[Scalar, list[Pair]]]
-    if not axes or m == 2:
+    if (not axes and m % 2 == 0) or m == 2:
         weights = [(square ** (m // 2 - 1), [(a, a)])]
     elif (len(axes), m) == (1, 4):
         weights = [(square * 3 / 2, [(a, a)]), (square / 6, _agmon(system, a, axes[0], vanishes))]
@@ -128,6 +134,20 @@ def _power_bound(
     else:
         raise UnknownTermError("its power is too high")
     return [(combined([(c, left)]), right) for c, pairs in weights for left, right in pairs]
+
+
+def small_factors(
+    system: System, number: int, powers: Counter[Expression], radius: Scalar
+) -> Iterator[tuple[str, Fact]]:
+    """A product w = X g of ODE states and one other factor has w^2 <= (the bound on X^2) g^2."""
+    w = value_of(system, number)
+    for i, g in enumerate(powers):
+        with suppress(UnknownTermError):
+            bounds = [_square_bound(system, a, radius) for a in (powers - Counter([g])).elements()]
+            if not any(axes for _, axes in bounds):
+                size = prod((square for square, _ in bounds), start=ONE)
+                pairs = (combined([(-1, w)]), w), (combined([(size, g)]), g)
+                yield f"a small multiple of factor {i}", Fact(pairs, pointwise=False)
 
 
 def local_facts(

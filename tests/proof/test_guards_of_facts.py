@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 from flint import ctx, fmpq
-from standard_forms import form
+from standard_forms import expression, form
 
 from piec import ProofError
 from piec.facts import taylor
@@ -96,3 +96,18 @@ def test_a_fact_about_integrals_takes_a_constant_multiplier():
     system, rows, found = known(CUBE)
     with pytest.raises(ValueError, match="constant multiplier"):
         list(sides(system, rows, found["0: rest"], Multiplier("0: rest", degree=1)))
+
+
+@pytest.mark.parametrize(
+    ("factors", "bounded"),
+    [("X; u[high0]", {1}), ("u; X", {0}), ("u; u[1]", set()), ("X + u[low0]; u", set())],
+)
+def test_only_ode_states_are_small_factors(factors, bounded):
+    both = form("X:- u:2 n:0", "X; n; n")
+    arguments = tuple(expression(factor, both.states) for factor in factors.split(";"))
+    term = Nonlinearity(both.states[2], ("*", "a0", "a1"), arguments)
+    system = replace(
+        both, states=both.states[:2], dynamics=both.dynamics[:2], nonlinearities=(term,)
+    )
+    found = facts(system, convert(system).padded, fmpq(1))
+    assert {i for i in (0, 1) if f"0: a small multiple of factor {i}" in found} == bounded
