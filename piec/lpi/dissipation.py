@@ -184,6 +184,9 @@ class Dissipation:
             norm = self.scaled(Block(tuple(atoms)), "N", in_slack=True)
             growth = self.program.times(self.program.variable("growth"), norm.target)
             left -= norm.adjoint() @ growth @ norm
+            if any(self._measure):
+                # Else a conserved mean leaves the weighted moments in the slack no interior.
+                left -= self.V * fmpq(2) ** round(max(self._balance.rates))
         self.program.require_zero(left)
 
     def recipe(self) -> dict[str, Any]:

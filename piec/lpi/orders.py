@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import chain, product
 from math import ceil
 
 from piec.lpi.bases import heads, roughness, top_orders
@@ -130,7 +130,9 @@ def slack_level(
     """
     e, k = top_orders(part.atom for part in norm), top_orders(slack)
     needed = [level, *k.values()]
-    for i, term in _rate_terms(system):
+    # V and the norm are forms in what stands under d/dt, and the slack must hold a share of them.
+    masses = ((i, term) for i, mass in enumerate(system.masses) for term in mass.terms)
+    for i, term in chain(_rate_terms(system), masses):
         if not finite and _count(term, "full") == len(term.factors):
             continue
         degree = (

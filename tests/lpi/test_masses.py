@@ -86,6 +86,29 @@ def test_the_gain_of_a_ball_is_in_the_physical_norm(radius):
     )
 
 
+@pytest.mark.parametrize(("power", "rate"), [(1, jn_zeros(0, 1)[0] ** 2), (2, pi**2)])
+def test_plain_diffusion_in_a_round_body_decays_at_its_first_mode(power, rate):
+    assert 0.999 * rate < piec.compile(round_body(power), "decay").solve().value <= rate
+
+
+def test_an_insulated_ball_stays_bounded_and_does_not_decay():
+    model, t, u, r = box(1)
+    model.equation(u.diff(t), u.diff(r, 2) + 2 * u.diff(r) / r)
+    model.boundary(u.diff(r).subs(r, 1), 0)
+    assert piec.compile(model, "bounded").solve().proved
+    assert not piec.compile(model).solve().certified
+
+
+def test_the_first_angular_mode_of_a_disk_is_tight():
+    model, t, u, r = box(1)
+    growth = model.parameter("growth", default=2)
+    model.equation(u.diff(t), u.diff(r, 2) + u.diff(r) / r - u / r**2 + growth * u)
+    model.boundary(u.subs(r, 1), 0)
+    package, limit = piec.compile(model), jn_zeros(1, 1)[0] ** 2
+    assert package.solve(growth=0.999 * limit).proved
+    assert not package.solve(growth=1.0001 * limit).certified
+
+
 def test_the_h2_norm_of_a_disk():
     """The modes of the function 1 have the squared norms 2 / j^2, and decay at j^2."""
     norm = sqrt(sum(1 / jn_zeros(0, 200) ** 4))
