@@ -16,9 +16,10 @@ from piec.lpi.ansatz import Shape, Structure
 from piec.lpi.bases import head
 from piec.lpi.cliques import Cliques, sparse_cliques
 from piec.lpi.effort import first_seconds, unknowns
-from piec.lpi.orders import mixed_degree, only_delays
+from piec.lpi.orders import coefficient_degree, mixed_degree, only_delays
 from piec.lpi.structure import Probe
 from piec.pie.atoms import Ansatz, Atom, Derivative, Norm
+from piec.pie.norms import gram_measure
 
 #: Unknowns in the largest usual rung. A cross rung has far more rows for its size, and where there
 #: are rungs with tails, they do better than a large graded one.
@@ -35,6 +36,8 @@ _PROBE_BUDGET, _PROBE_LEVEL = 2_500, 2
 _TOP_LEVEL, _TOP_SLACK, _GROWTH = 5, 6, 2.2
 #: From this level on, a full rung in several variables is dear enough to have a cross beside it.
 _RICH_CROSS = 2
+#: In one variable: the reach of a local rung, and the degree of a fit above which it is cheaper.
+_REACH, _LOW_DEGREE = 4, 4
 #: The levels and cuts of the rungs with tails. Linear multipliers suffice for delay lines.
 _DELAY_TAILS = tuple((1, cut) for cut in (8, 16, 24, 36, 52, 72, 96, 120))
 _TAILS = ((1, 8), (4, 12), (4, 17), (4, 23), (5, 32), (5, 44), (6, 60), (6, 84), (7, 112))
@@ -72,6 +75,8 @@ class Ladder:
         self._cliques = sparse_cliques(system, len(pie.fields))
         # A cross holds x y u^2 as (x u)(y u), but it has no square to set against x^2 y u^2.
         self._crosses = self._axes > 1 and mixed_degree(system) <= 2
+        fitted = bool(system.nonlinearities) and coefficient_degree(system) > _LOW_DEGREE
+        self._has_local = fitted if self._axes < 2 else not self._crosses
         self._offered = self.probe.offered(self.norm)
         lifted = self.probe.atlas.draft(self._offered, Shape(0))[0].lift
         self._has_tails = bool(self._axes) and not (lifted or system.nonlinearities)
@@ -126,8 +131,9 @@ class Ladder:
         """Shapes in which only the slack grows, full ones, and lean ones with a rich V."""
         cross, levels = self._crosses, list(levels)
         full = [(n, Shape(n, int(n == self._axes == 1), False, cliques)) for n in levels if n]
-        if self._axes > 1 and not cross:
-            local = [(n, Shape(n, 0, False, cliques, reach=2 + n // 2)) for n in levels]
+        reaches = ((n, _REACH if self._axes == 1 else 2 + n // 2) for n in levels)
+        local = [(n, Shape(n, 0, False, cliques, reach=reach)) for n, reach in reaches]
+        if self._has_local and self._axes > 1:
             wide = [(0, Shape(0, n, False, cliques, reach=3 + n)) for n in range(2) if 0 in levels]
             return [[], local, wide, full]
         extras = [(0, extra) for extra in range(3) if 0 in levels]
@@ -136,6 +142,7 @@ class Ladder:
             [(n, Shape(0, extra, cross, cliques)) for n, extra in extras],
             full,
             [(n, Shape(n, 0, True, cliques)) for n in levels if cross and n >= _RICH_CROSS],
+            [pair for pair in local if self._has_local and pair[0]],
         ]
 
     def _tails(self) -> Iterator[Choice]:
@@ -208,7 +215,9 @@ class Ladder:
 
     def _structure(self, shape: Shape) -> Structure | None:
         """From the richest small LPI of this kind."""
-        levels = range(min(shape.lyapunov, 1), min(shape.lyapunov, _PROBE_LEVEL) + 1)
+        # In the measure x^n, V needs the level n to have an interior.
+        top = max(_PROBE_LEVEL, sum(gram_measure(self.probe.atlas.pie.system)))
+        levels = range(min(shape.lyapunov, 1), min(shape.lyapunov, top) + 1)
         kinds = [shape._replace(lyapunov=n, slack=0) for n in levels]
         small = [k for k in kinds if self._size(self._offered, k) <= _PROBE_BUDGET]
         kind = small[-1] if small else kinds[0]

@@ -40,6 +40,11 @@ def advise(module: Engine, attempt: Attempt, fixed_level: bool) -> str:
         return sentence
     if estimate.linearised and analysis.local and estimate.verdict == "stable":
         return f"{sentence}; so small states may decay, which --analysis {analysis.local} can prove"
+    if not problem.rungs and estimate.linearised:
+        return (
+            f"{sentence}, but piec cannot bound the nonlinear terms in any norm that it tries; "
+            "the manual lists the terms that it takes"
+        )
     if not problem.rungs:
         return (
             f"{sentence}, but no norm that piec tries suits the system at its default values; "

@@ -167,6 +167,8 @@ class Climber:
             return None
         if best.certified and forecast.gap(best.outcome.value) is None:
             return ""
+        if best.roomy and best is not attempts[-1] and not forecast.patient:
+            return ""
         if not forecast.hopeful:
             return "unsure"
         # The exact check of a rich rung takes about as long as its solve.

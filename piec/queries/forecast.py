@@ -55,6 +55,12 @@ class Forecast:
             is_linear(self._problem) and not self.hopeless and self._estimate().verdict != "unknown"
         )
 
+    @property
+    def patient(self) -> bool:
+        """Whether a bound may fall after a rung that gained nothing, as it does with moments."""
+        problem = self._problem
+        return problem.form is None or not (problem.system.masses or problem.system.nonlinearities)
+
     def gap(self, objective: float | None) -> float | None:
         """By what share a bound surely exceeds the estimate of the true value, if that is known."""
         if objective is None or self._gain is None:

@@ -101,7 +101,7 @@ def test_a_smooth_profile_of_a_disturbance_passes_both_checks():
     model.output("z", u)
     result = piec.compile(model, "hinf").solve()
     assert 1 <= result.value * pi**2 * sqrt(2) < 1.001
-    assert result.prove().verify().gain >= result.value
+    assert result.prove().claim.bound >= 1 / (pi**2 * sqrt(2))
 
 
 def test_a_smooth_pattern_on_a_plate_is_tight():
@@ -172,6 +172,16 @@ def test_a_radius_stays_short_of_the_other_steady_state():
     assert 1.5 < float(certificate.claim.bound) < sqrt(2 * pi)
     assert "starts within the radius" in certificate.statement()
     assert not piec.compile(rod(lambda u, x, t, r: u.diff(x, 2) + r * u**3), level=0).solve()
+
+
+def test_the_delayed_logistic_equation_attracts_but_not_from_extinction():
+    # X = -1 is at rest, and with its past it has the norm sqrt(2).
+    model = piec.Model()
+    t, X = model.time, model.state("X")
+    model.equation(X.diff(t), -X.subs(t, t - 1) * (1 + X))
+    assert not piec.compile(model).solve().certified
+    result = piec.compile(model, "attraction").solve()
+    assert result.proved and 0.05 < result.value < sqrt(2)
 
 
 def test_the_radius_of_an_ode_is_tight():

@@ -33,7 +33,7 @@ def heat():
 
 
 class Hopeful:
-    hopeless, hopeful = False, True
+    hopeless, hopeful, patient = False, True, True
 
     def gap(self, objective):
         return None

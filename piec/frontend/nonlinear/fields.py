@@ -116,11 +116,11 @@ class TermFields:
         )
         return self.field(whole, arguments)
 
-    def split(self, coefficient: sympy.Expr) -> tuple[sympy.Expr, Formula]:
+    def split(self, coefficient: sympy.Expr, sloped: bool) -> tuple[sympy.Expr, Formula]:
         """A polynomial near a smooth function of space, and the remainder."""
         formula = self._known(coefficient)
         axes = [k for k in range(len(self.space)) if f"x{k}" in variables(formula)]
-        polynomial = fit(formula, axes, [self._units[k] for k in axes], len(self.space))
+        polynomial = fit(formula, axes, [self._units[k] for k in axes], len(self.space), sloped)
         names = {x: f"x{k}" for k, x in enumerate(self._units)}
         remainder: Formula = "+", formula, to_formula(-polynomial, names.get)
         self.notes.append(

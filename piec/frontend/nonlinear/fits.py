@@ -20,8 +20,11 @@ from piec.pie.system import Formula
 __all__ = ["bounded", "fit"]
 
 #: The relative error at which a fit stops, and its highest degree: in one variable, and in more.
-#: A higher degree costs a higher level of the slack, which is dear in several variables.
+#: A higher degree costs a higher level of the slack, which is dear in several variables; and
+#: past 14, floating point loses a polynomial that is written in powers.
 _ONE, _SEVERAL = (2e-5, 14), (3e-3, 8)
+#: A remainder of degree n has a slope of about n^2 times its size.
+_SLOPED = 1e-6, 14
 #: Samples along each axis, by the number of axes.
 _SAMPLES = (1, 600, 64, 24)
 
@@ -40,10 +43,18 @@ def _samples(formula: Formula, axes: Sequence[int]) -> np.ndarray:
 
 
 def fit(
-    formula: Formula, axes: Sequence[int], variables: Sequence[sympy.Symbol], dimension: int
+    formula: Formula,
+    axes: Sequence[int],
+    variables: Sequence[sympy.Symbol],
+    dimension: int,
+    sloped: bool,
 ) -> sympy.Expr:
-    """A polynomial in the `variables`, which stand for these axes of the unit box."""
-    values, (tolerance, most) = _samples(formula, axes), _ONE if dimension < 2 else _SEVERAL
+    """A polynomial in the `variables`, which stand for these axes of the unit box.
+
+    If `sloped`, the proof pays for the slope of the remainder too.
+    """
+    limits = _SEVERAL if dimension > 1 else _SLOPED if sloped else _ONE
+    values, (tolerance, most) = _samples(formula, axes), limits
     size, table = float(abs(values).max()) or 1.0, chebvander(2 * _nodes(len(axes)) - 1, most)
     for degree in range(most + 1):
         terms = [n for n in product(range(degree + 1), repeat=len(axes)) if sum(n) <= degree]

@@ -116,7 +116,7 @@ class _Rewriter:
                 )
             total += varying.diff(self.terms.space[axis], order) if order else varying
         if smooth:
-            near, remainder = self.terms.split(sympy.Add(*smooth))
+            near, remainder = self.terms.split(sympy.Add(*smooth), order > 0)
             polynomial += near
             if order:
                 total += self.terms.leibniz(remainder, inner, axis, order)
