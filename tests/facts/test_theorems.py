@@ -101,7 +101,7 @@ def test_a_smooth_profile_of_a_disturbance_passes_both_checks():
     model.output("z", u)
     result = piec.compile(model, "hinf").solve()
     assert 1 <= result.value * pi**2 * sqrt(2) < 1.001
-    assert result.prove().claim.bound >= 1 / (pi**2 * sqrt(2))
+    assert float(result.prove().claim.bound) >= 1 / (pi**2 * sqrt(2))
 
 
 def test_a_smooth_pattern_on_a_plate_is_tight():
