@@ -76,7 +76,9 @@ class Ladder:
         # A cross holds x y u^2 as (x u)(y u), but it has no square to set against x^2 y u^2.
         self._crosses = self._axes > 1 and mixed_degree(system) <= 2
         fitted = bool(system.nonlinearities) and coefficient_degree(system) > _LOW_DEGREE
-        self._has_local = fitted if self._axes < 2 else not self._crosses
+        # A V of either sign needs moments, to single out the mode that grows.
+        definite = self.probe.analysis.rule.definite
+        self._has_local = fitted and definite if self._axes < 2 else not self._crosses
         self._offered = self.probe.offered(self.norm)
         lifted = self.probe.atlas.draft(self._offered, Shape(0))[0].lift
         self._has_tails = bool(self._axes) and not (lifted or system.nonlinearities)
