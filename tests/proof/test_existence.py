@@ -324,3 +324,16 @@ def test_an_integral_condition_leaves_out_some_states(conditions, dense):
     document = Certificate.load(FOLDER / "stability.json").document
     changed = document._replace(system=form("u:1", "-u[1]", conditions), ranges=[])
     assert reaches_every_state(changed) == dense
+
+
+def test_thin_layers_serve_in_one_variable_only():
+    document = Certificate.load(FOLDER / "stability.json").document
+    transport = form("u:1,1", "-u[1,0] - u[0,1]", "u[low0,0]; u[0,low0]")
+    assert not reaches_every_state(document._replace(system=transport, ranges=[]))
+
+
+def test_a_nonlinear_system_has_no_semigroup_from_its_functional():
+    system = form("u:1", "-u[1]", "u[low0]")
+    term = Nonlinearity(Field("n", (0,), (0,)), ("^", "a0", "3"), form("u:1", "u").dynamics)
+    assert generates([system], ansatz(system))
+    assert not generates([replace(system, nonlinearities=(term,))], ansatz(system))

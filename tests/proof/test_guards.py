@@ -61,6 +61,14 @@ def scaled(system, factor):
     return varied(system, dynamics=(replace(rate, terms=terms),))
 
 
+def tied():
+    """u_t = u, with the constraint 0 = r u - v."""
+    system = form("u:1 v:0", "u; u - v", "u[low0]", masses="u;")
+    rate, constraint = system.dynamics
+    terms = replace(constraint.terms[0], coefficient=R), constraint.terms[1]
+    return varied(system, dynamics=(rate, replace(constraint, terms=terms)))
+
+
 CUBE = "^", "a0", "3"
 SLOPED = leaf(steps=[Step(order=1)], norm=(0, 1))
 TRACED = leaf(steps=[Step(order=1), Step("low")], norm=(0, 1))
@@ -80,6 +88,14 @@ FALSE = {
     "mass operator (needs a|has no) lift": (form("u:1", "-u", masses="-u"), [], "bounded", leaf()),
     "not negative at the witness": (FADING, [], "instability", growth(V=1, S=3)),
     "witness does not meet": (GROWING, [], "instability", growth(power=0)),
+    "for one value of the parameters only": (
+        *(tied(), UNIT, "instability"),
+        growth()._replace(slack=growth().slack * 2),
+    ),
+    "added damping acts on more": (
+        replace(form("u:1", "u - 2 u", "u[low0]"), damping=form("u:1", "-2 u").dynamics),
+        *([], "bounded", leaf()),
+    ),
     "needs a fixed domain": (
         *(varied(GROWING, axes=(Axis("x", fmpq(0), 2 - R),)), UNIT),
         *("instability", growth()),
