@@ -2,7 +2,8 @@
 
 A failure costs as much as a success, and a bisection fails half of the time. So a cheap rung is
 bisected only if it passes the value at which the best one so far failed, and a dear one is asked
-just twice: next to the estimate, and else part of the way there.
+just twice: next to the estimate, and else part of the way there. Far from the estimate, a moderate
+one is also asked for a small step.
 """
 
 from __future__ import annotations
@@ -22,6 +23,8 @@ from piec.queries.values import Point
 _CHEAP, _BISECTION = 1.0, 1.5
 #: Within this many times the gap that is enough, only moderate rungs are worth a try.
 _NEAR = 20
+#: Past this gap, a rung of up to so many seconds may gain much and still fail halfway.
+_FAR, _MODERATE = 0.5, 4.0
 #: Any rung but the last is bisected only to this share of its gap to the estimate.
 _ROUGH = 1 / 30
 #: The shares of the time for rungs that gain nothing: where none has gained, and near the estimate.
@@ -100,12 +103,24 @@ class Approach:
                 break
             self._rung, good = rung, bracket.good
             if seconds > _CHEAP and helped and _NEAR * enough <= gap < inf:
-                any(self._passes(self._before(g)) for g in (0.4 * _NEAR * enough, gap / 2))
+                self._ask(rung, seconds, gap)
             elif self._gains(max(2 * self._tolerance, enough / 2 * (seconds > _CHEAP))):
                 self._bisect(rung, _BISECTION, _ROUGH)
             helped |= bracket.good != good
             wasted = wasted + seconds if bracket.good == good else 0.0
         self._bisect(bracket.best.rung, _WHEN_NEAR * time)
+
+    def _ask(self, rung: int, seconds: float, gap: float) -> None:
+        """The few tries of a dear rung."""
+        if any(
+            self._passes(self._before(g)) for g in (0.4 * _NEAR * self._climber.enough, gap / 2)
+        ):
+            return
+        good = self.bracket.good
+        step = min(_FAR * self._size(good), abs(self._before(gap / 2) - good) / 2)
+        worthwhile = gap > _FAR and seconds < _MODERATE
+        if worthwhile and self._passes(short(good + self._sign * step, step / 10)):
+            self._bisect(rung, _BISECTION, _ROUGH)
 
     def _gap(self) -> float:
         """Relative, from the certified end to the estimate."""

@@ -117,23 +117,24 @@ def test_a_search_falls_back_on_the_last_value_that_is_proved(heat):
     assert approach.bracket.best.certified
 
 
-def test_a_rung_too_dear_to_bisect_is_followed_by_values_short_of_the_estimate(heat):
+@pytest.mark.parametrize(
+    ("reaches", "seconds", "least"), [((9.8, 9.85), 5, 9.82), ((1.1, 3), 2, 2.5)]
+)
+def test_dear_rungs_are_asked_where_they_can_gain(heat, reaches, seconds, least):
     class Dear(Climber):
-        """Rung n reaches no further than 9.8 + n / 20."""
-
         def propose(self, rung, point, solver, warm=True, early=True):
-            reached = point if float(point[0]) <= 9.8 + rung / 20 else heat.values({"r": 12})
+            reached = point if float(point[0]) <= reaches[rung] else heat.values({"r": 12})
             return super().propose(0, reached, solver, False)._replace(rung=rung, point=point)
 
         def seconds(self, number):
-            return 5.0 if number < 2 else None
+            return seconds if number < 2 else None
 
     climber = Dear(heat.climber.rungs)
     climber.enough = 8e-4
-    start = climber.propose(0, heat.values({"r": 5}), "native")
-    approach = Approach(climber, lambda r: heat.values({"r": r}), "native", (5, start), 30)
+    start = climber.propose(0, heat.values({"r": 1}), "native")
+    approach = Approach(climber, lambda r: heat.values({"r": r}), "native", (1, start), 30)
     approach.run(1e-6, 1e-9, pi**2, True, plateau=True)
-    assert approach.bracket.good > 9.82 and max(approach.tried) < pi**2
+    assert approach.bracket.good > least and max(approach.tried) < pi**2
 
 
 def test_a_gain_stops_climbing_once_it_is_tight():
