@@ -23,6 +23,8 @@ TRUTH = {
     "remainder": (pi**2 - 12 * (e - 1) * pi**2 / (1 + 4 * pi**2), None, True),
     # u'' + 5 u + u^2 = 0 has a solution of the norm 4.04.
     "attraction": (pi**2 - 5, (0, 4.04), None),
+    # y' = -y(t - 1) (1 + y) is at rest at y = -1, which has the norm sqrt(2).
+    "factors": (0.3182, (0, 1.415), None),
     "instability": (12 - pi**2, None, True),
     "lengths": (pi**2 / 4 - 2, None, True),
     "delays": (0.3182, None, True),
