@@ -7,6 +7,8 @@ import json
 import subprocess
 import sys
 from collections.abc import Callable
+from statistics import median
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
@@ -25,20 +27,22 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def first(example: str, *flags: str) -> Figures:
-    """The whole command, from an empty cache and then again."""
+    """The whole command from an empty cache, and the median of five more runs."""
     command = [sys.executable, "-m", "piec", "solve", EXAMPLES / example, "--json", *flags]
-    (cold, text), (warm, _) = (timed(lambda: subprocess.check_output(command)) for _ in range(2))
+    (cold, text), *again = (timed(lambda: subprocess.check_output(command)) for _ in range(6))
+    warm = median(seconds for seconds, _ in again)
     return {"cold": cold, "warm": warm, "proved": json.loads(text)["proved"]}
 
 
-def _swept(name: str, points: int) -> tuple[Any, Any]:
+def _swept(name: str, points: int, output: str | None = None) -> tuple[Any, Any]:
     """A package that has solved at both ends, and the values to sweep."""
     import numpy as np
 
     if name == "stability":
-        package, r = piec.compile(EXAMPLES / "heat2d.py"), np.linspace(0, 25, points)
+        spec, r = "heat2d.py", np.linspace(0, 25, points)
     else:
-        package, r = piec.compile(EXAMPLES / "rod_gain.py", "hinf"), np.linspace(0.01, 2, points)
+        spec, r = "rod_gain.py", np.linspace(0.01, 2, points)
+    package = piec.compile(EXAMPLES / spec, name, output=output)
     package.sweep({"r": r[[0, -1]]})
     return package, r
 
@@ -54,9 +58,9 @@ def sweep(name: str, points: str) -> Figures:
 
 
 def threads(name: str, points: str) -> Figures:
-    """The best of three on one thread and on two, with the generated code built."""
-    package, r = _swept(name, int(points))
-    package.files()
+    """The best of three on one thread and on two, with the generated code of every usual rung."""
+    with TemporaryDirectory() as folder:
+        package, r = _swept(name, int(points), folder)
     runs = [
         [timed(lambda n=n: package.sweep({"r": r}, jobs=n))[0] for n in (1, 2)] for _ in range(3)
     ]
