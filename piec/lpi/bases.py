@@ -69,7 +69,7 @@ def _variants(step: Step, present: bool, spare: int) -> Iterator[tuple[Step, int
 
 def is_local(atom: Atom) -> bool:
     """Whether it holds no integral."""
-    return all(step.kind != "moment" and step.order >= 0 for step in atom.steps)
+    return not any(step.is_integral for step in atom.steps)
 
 
 def _rich_axes(steps: Sequence[Step]) -> set[int]:

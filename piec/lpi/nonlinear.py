@@ -35,7 +35,7 @@ def useful_facts(pie: Pie, observed: bool, radius: Scalar | None) -> dict[str, F
     ):
         if number in used:
             used |= {term.source for a in nonlinearity.arguments for term in a.terms}
-    idle = set(range(len(system.states), system.first_input)) - used
+    idle = system.nonlinear_fields - used
     return {name: f for name, f in facts(system, pie.padded, radius).items() if not f.fields & idle}
 
 
@@ -53,7 +53,7 @@ def _unbounded(system: System, known: Mapping[str, Fact]) -> set[int]:
         for left, right in fact.pairs
         if not fact.equality
     )
-    return set(range(len(system.states), system.first_input)).difference(*squared)
+    return system.nonlinear_fields.difference(*squared)
 
 
 def _degree(atom: Atom) -> int:
@@ -71,11 +71,11 @@ def fitted(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Ansatz:
     """
     driven = {i for i, _ in _terms_in(system, _unbounded(system, known))}
 
-    def is_local(atom: Atom) -> bool:
+    def is_pointwise(atom: Atom) -> bool:
         return all(step.kind == "derivative" and step.order >= 0 for step in atom.steps)
 
     lyapunov = [
-        b._replace(atoms=tuple(a for a in b.atoms if a.field not in driven or is_local(a)))
+        b._replace(atoms=tuple(a for a in b.atoms if a.field not in driven or is_pointwise(a)))
         for b in ansatz.lyapunov
     ]
     return trimmed(system, ansatz._replace(lyapunov=tuple(b for b in lyapunov if b.atoms)))
@@ -83,7 +83,7 @@ def fitted(system: System, ansatz: Ansatz, known: Mapping[str, Fact]) -> Ansatz:
 
 def trimmed(system: System, ansatz: Ansatz) -> Ansatz:
     """In the slack a nonlinearity needs no higher level than V has."""
-    terms, level = range(len(system.states), system.first_input), _level(system, ansatz.lyapunov)
+    terms, level = system.nonlinear_fields, _level(system, ansatz.lyapunov)
     slack = [
         b._replace(
             atoms=tuple(
@@ -99,7 +99,7 @@ def trimmed(system: System, ansatz: Ansatz) -> Ansatz:
 
 def _level(system: System, lyapunov: tuple[Block, ...]) -> int:
     """Half the degree of what multiplies a nonlinearity in dV/dt."""
-    terms = _terms_in(system, set(range(len(system.states), system.first_input)))
+    terms = _terms_in(system, system.nonlinear_fields)
     degree = max((sum(f.power + f.inner for f in term.factors) for _, term in terms), default=0)
     own = max((_degree(atom) for block in lyapunov for atom in block.atoms), default=0)
     return own + (max(degree - sum(system.measure), 0) + 1) // 2

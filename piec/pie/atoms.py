@@ -33,6 +33,11 @@ class Step(NamedTuple):
     order: int = 0
     degree: int = 0
 
+    @property
+    def is_integral(self) -> bool:
+        """Whether it is a moment or a power of J."""
+        return self.kind == "moment" or self.order < 0
+
 
 class Atom(NamedTuple):
     """One step along each axis, applied to a field. It is a function on the whole box."""
@@ -134,7 +139,7 @@ def weight_operator(
 
 def _step(row: Operator, k: int, step: Step, power: int = 0) -> Operator:
     """One step along axis k. Its integrals, if it has any, start from x^power times the row."""
-    if power and (step.kind == "moment" or step.order < 0):
+    if power and step.is_integral:
         row = row.then(k, axis.axis(X**power))
     if step.kind == "mean":
         kernel = in_source(X**power * legendre(step.degree))
@@ -193,9 +198,8 @@ def over_norm(atom: Atom, norm: Norm, parts: Operator, weights: Sequence[int] = 
     for orders, firsts in choices:
         row = parts.row(norm.index(Derivative(atom.field, orders)))
         for k, (step, first) in enumerate(zip(atom.steps, firsts, strict=True)):
-            done = step.kind != "moment" and step.order >= 0
             kind: Kind = "mean" if step.kind == "mean" else "derivative"
-            rest = Step(kind, 0, step.degree) if done else step
+            rest = step if step.is_integral else Step(kind, 0, step.degree)
             row = _step(row.then(k, first), k, rest, weights[k] if weights else 0)
         rows.append(row)
     return sum(rows[1:], rows[0])

@@ -166,6 +166,10 @@ class System:
         return len(self.states) + len(self.nonlinearities)
 
     @property
+    def nonlinear_fields(self) -> set[int]:
+        return set(range(len(self.states), self.first_input))
+
+    @property
     def evolving(self) -> list[int]:
         """The states that stand under a time derivative. A pressure does not."""
         found = {term.source for mass in self.masses for term in mass.terms}
